@@ -1,0 +1,1 @@
+"""The cellcache command: parsing and printing only."""

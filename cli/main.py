@@ -1,0 +1,46 @@
+"""The entry point: finds the commands, and turns errors into messages and exit statuses."""
+
+import importlib
+import pkgutil
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from cellcache.cli import commands
+from cellcache.topology.errors import InputError, RunError
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"cellcache {version('cellcache')}")
+        raise typer.Exit
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+    @app.callback()
+    def root(
+        _: Annotated[
+            bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+        ] = False,
+    ) -> None:
+        """Network-aware edge caching on a real software-defined network."""
+
+    for module in pkgutil.iter_modules(commands.__path__):
+        importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+    return app
+
+
+def main() -> None:
+    try:
+        build_app()(prog_name="cellcache")
+    except (InputError, RunError) as error:
+        print(f"cellcache: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"cellcache: {place}{error.strerror or error}", file=sys.stderr)
+        sys.exit(1)

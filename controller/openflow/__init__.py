@@ -1,0 +1,1 @@
+"""From paths to confirmed OpenFlow 1.3 flows."""

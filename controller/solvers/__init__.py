@@ -1,0 +1,1 @@
+"""Solving the placement and routing ILP."""

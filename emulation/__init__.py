@@ -1,0 +1,1 @@
+"""What runs for real: the Mininet network, its links and its agents."""

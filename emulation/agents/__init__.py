@@ -1,0 +1,1 @@
+"""The programs on the hosts: probes, cache servers and users."""

@@ -1,0 +1,1 @@
+"""What studies it: the simulator, results, comparisons, sweeps and reports."""

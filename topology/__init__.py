@@ -1,0 +1,1 @@
+"""What the world is: scenarios, the graph, geometry, mobility and workload."""

@@ -1,0 +1,1 @@
+"""Turning public data files into scenarios."""

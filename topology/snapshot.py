@@ -1,0 +1,74 @@
+"""A snapshot: the network and its open requests at one instant, as a policy sees them."""
+
+from pathlib import Path
+from typing import Literal
+
+from pydantic import Field, model_validator
+
+from cellcache.topology.reading import read_json, validate
+from cellcache.topology.schema import Id, Model, NonNegative, Positive, known, unique
+
+
+class Station(Model):
+    id: Id
+    storage_mb: NonNegative
+
+
+class Link(Model):
+    """Directed, the way content flows. A radio link runs from a station to a user."""
+
+    tail: Id = Field(alias="from")
+    head: Id = Field(alias="to")
+    rtt_ms: NonNegative
+
+
+class Content(Model):
+    id: Id
+    size_mb: Positive
+    buffer_mbit: Positive
+    min_throughput_mbps: Positive
+    hosts: tuple[Id, ...] | None = None
+    """The stations that may keep it. None means any; empty means the origin alone."""
+
+
+class Request(Model):
+    id: Id
+    user: Id
+    content: Id
+
+
+class Snapshot(Model):
+    """A node that is neither the origin nor a station is a user. A user may have no link."""
+
+    format: Literal[1] = 1
+    origin: Id = "origin"
+    single_copy: bool = False
+    stations: tuple[Station, ...]
+    links: tuple[Link, ...]
+    contents: tuple[Content, ...]
+    requests: tuple[Request, ...]
+
+    @model_validator(mode="after")
+    def _names_resolve(self) -> "Snapshot":
+        stations = unique("stations", (station.id for station in self.stations))
+        servers = unique("origin and stations", [self.origin, *stations])
+        contents = unique("contents", (content.id for content in self.contents))
+        unique("requests", (request.id for request in self.requests))
+        unique("links", (f"{link.tail} → {link.head}" for link in self.links))
+        for index, link in enumerate(self.links):
+            known(f"links[{index}].from", link.tail, servers, "station or origin")
+            if link.tail == link.head:
+                raise ValueError(f"links[{index}]: {link.tail!r} is linked to itself; remove the link")
+        for index, content in enumerate(self.contents):
+            for host in content.hosts or ():
+                known(f"contents[{index}].hosts", host, stations, "station")
+        for index, request in enumerate(self.requests):
+            known(f"requests[{index}].content", request.content, contents, "content")
+            if request.user in servers:
+                raise ValueError(f"requests[{index}].user: {request.user!r} is not a user; name a user")
+        return self
+
+
+def load_snapshot(path: str | Path) -> Snapshot:
+    """Read and check a snapshot file."""
+    return validate(Snapshot, read_json(Path(path)), str(path))
