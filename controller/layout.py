@@ -1,0 +1,38 @@
+"""What the core knows without measuring: stations, wiring and library. No delays, no schedules."""
+
+from pydantic import Field
+
+from cellcache.topology.scenario import ORIGIN, PlanningSpec, ScaleSpec
+from cellcache.topology.schema import Model, NodeName, Positive
+from cellcache.topology.snapshot import Content, Station
+from cellcache.topology.world import World
+
+
+class Wire(Model):
+    a: NodeName
+    b: NodeName
+    rate_mbps: Positive | None = None
+    """The port speed."""
+
+
+class Layout(Model):
+    origin: NodeName = ORIGIN
+    stations: tuple[Station, ...]
+    links: tuple[Wire, ...]
+    contents: tuple[Content, ...] = Field(min_length=1)
+    scale: ScaleSpec = ScaleSpec()
+    planning: PlanningSpec = PlanningSpec()
+    duration_s: Positive = 10
+    """How long a request takes to read its content."""
+
+
+def layout_of(world: World) -> Layout:
+    scenario = world.scenario
+    return Layout(
+        stations=tuple(Station(id=site.id, storage_mb=site.storage_mb) for site in world.stations),
+        links=tuple(Wire(a=link.a, b=link.b, rate_mbps=link.rate_mbps) for link in world.links),
+        contents=tuple(world.contents),
+        scale=scenario.scale,
+        planning=scenario.planning,
+        duration_s=scenario.requests.duration_events * scenario.event_s,
+    )

@@ -1,0 +1,54 @@
+"""RTT estimates from probe samples."""
+
+from collections import deque
+from dataclasses import dataclass, field
+from statistics import median_low
+
+WINDOW = 5
+"""The estimate is the median of this many samples: it ignores one segment's burst and follows a queue."""
+SILENCE_S = 1.5
+"""A link with no answered probe for this long is lost."""
+
+LinkKey = tuple[str, str]
+
+
+def link_key(a: str, b: str) -> LinkKey:
+    """A round trip crosses both directions, so they share one estimate."""
+    return (a, b) if a < b else (b, a)
+
+
+@dataclass
+class _History:
+    heard_s: float
+    floor_ms: float
+    samples: deque[float] = field(default_factory=lambda: deque(maxlen=WINDOW))
+
+
+class RttTable:
+    def __init__(self, silence_s: float = SILENCE_S) -> None:
+        self.silence_s = silence_s
+        self._links: dict[LinkKey, _History] = {}
+
+    def record(self, now_s: float, a: str, b: str, rtt_ms: float) -> None:
+        history = self._links.get(link_key(a, b))
+        if history is None:
+            history = self._links[link_key(a, b)] = _History(now_s, rtt_ms)
+        if now_s - history.heard_s > self.silence_s:
+            history.samples.clear()
+        history.heard_s = now_s
+        history.floor_ms = min(history.floor_ms, rtt_ms)
+        history.samples.append(rtt_ms)
+
+    def estimate_ms(self, now_s: float, a: str, b: str) -> float | None:
+        """None for a link that is silent or was never heard."""
+        history = self._links.get(link_key(a, b))
+        if history is None or now_s - history.heard_s > self.silence_s:
+            return None
+        return median_low(history.samples)
+
+    def floor_ms(self, a: str, b: str) -> float | None:
+        history = self._links.get(link_key(a, b))
+        return history.floor_ms if history else None
+
+    def forget(self, a: str, b: str) -> None:
+        self._links.pop(link_key(a, b), None)

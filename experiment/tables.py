@@ -1,0 +1,105 @@
+"""The tables of a results folder. A row's fields are its CSV columns; times run from the first event."""
+
+from typing import NamedTuple
+
+
+class RequestRow(NamedTuple):
+    """Written when the request ends."""
+
+    request: str
+    user: str
+    content: str
+    start_s: float
+    end_s: float
+    status: str  # completed, failed, rejected, or interrupted when the run was stopped
+    reason: str
+    moves: int
+    delivered_bytes: int
+
+
+class SegmentRow(NamedTuple):
+    """A segment that reached its user, verified."""
+
+    request: str
+    segment: int
+    time_s: float
+    source: str
+    size_bytes: int
+    wait_ms: float  # from asking for it, when due and after the one before, to its last byte
+    attempts: int
+
+
+class LatencyRow(NamedTuple):
+    """One for each active request and event, taken in the middle of the event."""
+
+    event: int
+    request: str
+    source: str  # empty while it has no route
+    route: str  # node names joined by ">"
+    rtt_ms: float | None  # empty when there was no route or no answer
+
+
+class LinkRow(NamedTuple):
+    """The controller's estimate, once an event, for wired links and the radio links in use."""
+
+    event: int
+    a: str
+    b: str
+    rtt_ms: float | None  # empty when the link is lost
+    background: int  # 1 while a background flow runs on it
+
+
+class PlanRow(NamedTuple):
+    time_s: float
+    policy: str
+    requests: int
+    rejected: int
+    objective: float | None
+    bound: float | None
+    solve_ms: float
+
+
+class EventRow(NamedTuple):
+    """One an event, and on past the last until every request has ended. Bytes are running totals."""
+
+    event: int
+    time_s: float
+    storage_use: float
+    origin_bytes: int
+    fill_bytes: int
+    delivered_bytes: int
+    flows: int | None  # in all switches; empty in a simulation
+
+
+class FlowRow(NamedTuple):
+    """A path going into the switches or out of them."""
+
+    time_s: float
+    change: str  # add or remove
+    purpose: str  # request or fill
+    request: str
+    content: str
+    route: str
+
+
+class IncidentRow(NamedTuple):
+    """A fault, a repair, a restart or a change of policy."""
+
+    time_s: float
+    what: str
+    detail: str
+
+
+Row = RequestRow | SegmentRow | LatencyRow | LinkRow | PlanRow | EventRow | FlowRow | IncidentRow
+
+TABLES: dict[str, type[Row]] = {
+    "requests": RequestRow,
+    "segments": SegmentRow,
+    "latencies": LatencyRow,
+    "links": LinkRow,
+    "plans": PlanRow,
+    "events": EventRow,
+    "flows": FlowRow,
+    "incidents": IncidentRow,
+}
+"""Each is stored as NAME.csv."""

@@ -1,0 +1,213 @@
+"""The scenario format. Every default is the `paper` scenario's value."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, model_validator
+
+from cellcache.topology.schema import ContentName, Model, NodeName, NonNegative, Positive, Share
+
+ORIGIN = "origin"
+
+Count = Annotated[int, Field(ge=0, le=1_000_000)]
+AtLeastOne = Annotated[int, Field(ge=1, le=1_000_000)]
+RttMs = Annotated[float, Field(ge=0, le=2000)]
+RateMbps = Annotated[float, Field(ge=0.01, le=10_000)]
+Metres = Annotated[float, Field(ge=-1e8, le=1e8)]
+
+
+class LinkClass(Model):
+    rtt_ms: RttMs = 1
+    rate_mbps: RateMbps = 4
+    """On the wire, so already scaled down like the contents' bytes."""
+
+
+class CoreClass(LinkClass):
+    rate_mbps: RateMbps = 6
+
+
+class BackhaulClass(CoreClass):
+    rtt_ms: RttMs = 10
+
+
+class StationSpec(Model):
+    id: NodeName
+    kind: Literal["macro", "small"] = "small"
+    x_m: Metres
+    y_m: Metres
+    storage_mb: NonNegative | None = None
+    radius_m: NonNegative | None = None
+    """Coverage. Unless given, a small cell has `radio.radius_m` and a macro cell has none."""
+
+
+class LinkSpec(Model):
+    a: NodeName
+    b: NodeName
+    rtt_ms: RttMs | None = None
+    rate_mbps: RateMbps | None = None
+
+
+class NetworkSpec(Model):
+    """A generated hexagonal grid, unless `stations` and `links` list the network."""
+
+    macro_cells: Annotated[int, Field(ge=1, le=1000)] = 2
+    small_cells_per_macro: Annotated[int, Field(ge=1, le=1000)] = 15
+    spacing_m: Positive = 110
+    mesh: bool = False
+    stations: tuple[StationSpec, ...] = ()
+    links: tuple[LinkSpec, ...] = ()
+    macro_storage_mb: NonNegative = 20_000
+    small_storage_mb: NonNegative = 4000
+    access: LinkClass = LinkClass()
+    core: CoreClass = CoreClass()
+    backhaul: BackhaulClass = BackhaulClass()
+    queue_ms: Annotated[float, Field(ge=1, le=1000)] = 50
+    """Each link's queue holds this much sending time."""
+
+
+class RadioSpec(Model):
+    radius_m: Positive = 70
+    cells_per_user: Literal[1, 2] = 2
+    rtt_ms: RttMs = 1
+    """Next to the station. It doubles towards the edge of coverage."""
+    rate_mbps: RateMbps = 12
+    """Next to the station. It halves towards the edge of coverage."""
+    loss: Annotated[float, Field(ge=0, le=0.5)] = 0
+    jitter_ms: RttMs = 0
+
+
+class UsersSpec(Model):
+    count: AtLeastOne = 200
+    positions: tuple[tuple[Metres, Metres], ...] = ()
+    """Where the first users start. The rest start at random, in coverage."""
+    mobility: Literal["walk", "waypoint", "static", "trace"] = "walk"
+    step_m: NonNegative = 10
+    trace: str | None = None
+
+
+class ContentSpec(Model):
+    id: ContentName
+    size_mb: Positive
+    buffer_mbit: Positive | None = None
+    min_throughput_mbps: Positive | None = None
+    hosts: tuple[NodeName, ...] | None = None
+
+
+class LibrarySpec(Model):
+    """`count` generated contents, unless `contents` lists them. Either way, the most popular first."""
+
+    count: AtLeastOne = 100
+    sizes_mb: Annotated[tuple[Positive, ...], Field(min_length=1)] = (2000, 4000, 8000)
+    buffer_mbit: Positive = 48
+    min_throughput_mbps: Positive = 100
+    hosts_per_content: Count | None = None
+    contents: tuple[ContentSpec, ...] = ()
+
+
+class RequestSpec(Model):
+    event: Count
+    user: NodeName
+    content: ContentName
+
+
+class FlashCrowd(Model):
+    event: Count
+    duration_events: AtLeastOne = 10
+    content: ContentName
+    rate: Annotated[float, Field(ge=0, le=100_000)] = 10
+
+
+class RequestsSpec(Model):
+    rate: Annotated[float, Field(ge=0, le=100_000)] = 5
+    """Mean arrivals an event."""
+    zipf: Annotated[float, Field(ge=0, le=10)] = 0.8
+    duration_events: AtLeastOne = 10
+    shift_at_events: tuple[Count, ...] = ()
+    """The popularity ranking is shuffled at each of these."""
+    flash_crowds: tuple[FlashCrowd, ...] = ()
+    schedule: tuple[RequestSpec, ...] = ()
+    """Requests on top of the random ones."""
+    trace: str | None = None
+    """A file of requests that replaces the random ones."""
+    patience_s: Annotated[float, Field(gt=0, le=3600)] = 10
+    """A user gives up after waiting this long for one segment."""
+
+
+class BackgroundFlow(Model):
+    """iperf3 sends from `a` to `b` as fast as their link allows."""
+
+    event: Count
+    duration_events: AtLeastOne = 10
+    a: NodeName
+    b: NodeName
+
+
+class BackgroundSpec(Model):
+    flows: Annotated[int, Field(ge=0, le=1000)] = 3
+    """How many random flows run at most at once. Each rests between links."""
+    min_events: AtLeastOne = 5
+    max_events: AtLeastOne = 20
+    schedule: tuple[BackgroundFlow, ...] = ()
+
+    @model_validator(mode="after")
+    def _ordered(self) -> "BackgroundSpec":
+        if self.min_events > self.max_events:
+            raise ValueError("min_events is above max_events; swap them")
+        return self
+
+
+FaultKind = Literal[
+    "link-down", "link-silent", "switch", "cache", "probe", "coverage", "origin", "solver", "controller"
+]
+
+
+class Fault(Model):
+    event: Count
+    duration_events: AtLeastOne = 5
+    kind: FaultKind
+    target: tuple[NodeName, ...] = ()
+    """Both ends of a link; a station for switch, cache and probe; a user for coverage; else nothing."""
+
+
+class PlanningSpec(Model):
+    single_copy: bool = False
+    method: Literal["exact", "fast", "arc-flow"] = "exact"
+    solver: Literal["highs", "gurobi"] = "highs"
+    deadline_ms: Positive = 500
+
+
+class ScaleSpec(Model):
+    bytes_per_mb: Positive = 25
+    """Bytes on the wire for each MB of a content."""
+    segment_bytes: Annotated[int, Field(ge=100, le=10_000_000)] = 10_000
+
+
+class TransportSpec(Model):
+    congestion_control: Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]{0,14}$")] = "cubic"
+
+
+class SimulationSpec(Model):
+    link_model: Literal["queue", "doubling"] = "queue"
+    miss_rtt_ms: RttMs | None = None
+    """A flat latency for requests that the origin serves, in place of their route's."""
+
+
+class Scenario(Model):
+    format: Literal[1] = 1
+    name: Annotated[str, Field(min_length=1, max_length=100)] = "paper"
+    description: str = ""
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    events: AtLeastOne = 100
+    event_s: Annotated[float, Field(ge=0.05, le=3600)] = 1
+    network: NetworkSpec = NetworkSpec()
+    radio: RadioSpec = RadioSpec()
+    users: UsersSpec = UsersSpec()
+    library: LibrarySpec = LibrarySpec()
+    requests: RequestsSpec = RequestsSpec()
+    background: BackgroundSpec = BackgroundSpec()
+    faults: tuple[Fault, ...] = ()
+    planning: PlanningSpec = PlanningSpec()
+    scale: ScaleSpec = ScaleSpec()
+    transport: TransportSpec = TransportSpec()
+    simulation: SimulationSpec = SimulationSpec()
+    per_policy: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    """By policy name, dotted keys and the values that they take under that policy alone."""

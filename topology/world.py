@@ -1,0 +1,61 @@
+"""A scenario made concrete by its seed. The emulation and the simulator both play this out."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from cellcache.topology.background import Direction, background_flows
+from cellcache.topology.mobility import positions
+from cellcache.topology.network import build_network
+from cellcache.topology.radio import Coverage, Points, RadioLink
+from cellcache.topology.scenario import Fault, Scenario
+from cellcache.topology.workload import Arrival, arrivals, build_library
+
+# One random stream a concern, so that changing one setting leaves the others' draws alone.
+_LIBRARY, _MOBILITY, _REQUESTS, _BACKGROUND = range(4)
+
+
+@dataclass(frozen=True)
+class Event:
+    """The state of the world from the start of this event to the start of the next."""
+
+    index: int
+    positions: Points
+    cells: dict[str, tuple[RadioLink, ...]]
+    """Every user's radio links, nearest first; none when out of coverage."""
+    arrivals: list[Arrival]
+    background: list[Direction]
+    faults: list[Fault]
+
+
+class World:
+    """Building one raises InputError if the scenario's names do not resolve."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.stations, self.links = build_network(scenario)
+        self.users = [f"ue{index + 1}" for index in range(scenario.users.count)]
+        self.contents = build_library(scenario, [site.id for site in self.stations], self._random(_LIBRARY))
+        self._coverage = Coverage(self.stations, scenario.radio)
+
+    def _random(self, stream: int) -> np.random.Generator:
+        return np.random.default_rng([self.scenario.seed, stream])
+
+    def events(self, endless: bool = False) -> Iterator[Event]:
+        """Never ends, because open requests outlast the last event. From then on users still move, but
+        nothing arrives and no background flow runs, unless `endless`."""
+        scenario = self.scenario
+        moves = positions(scenario, self._coverage, self._random(_MOBILITY))
+        requests = arrivals(scenario, self.users, [c.id for c in self.contents], self._random(_REQUESTS))
+        flows = background_flows(scenario.background, self.links, self._random(_BACKGROUND))
+        for index in count():
+            points = next(moves)
+            cells = dict(zip(self.users, self._coverage.links(points), strict=True))
+            faults = [f for f in scenario.faults if f.event <= index < f.event + f.duration_events]
+            cells.update({fault.target[0]: () for fault in faults if fault.kind == "coverage"})
+            if endless or index < scenario.events:
+                yield Event(index, points, cells, next(requests), next(flows), faults)
+            else:
+                yield Event(index, points, cells, [], [], faults)
