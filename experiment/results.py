@@ -1,0 +1,207 @@
+"""A run's results folder: writing it as the run goes, and reading it back."""
+
+import platform
+import threading
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import datetime, timezone
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+from pydantic import BaseModel, ConfigDict
+
+from cellcache.controller.policies.registry import policy_name
+from cellcache.experiment.csvfiles import csv_text, read_rows
+from cellcache.experiment.folders import (
+    claim_folder,
+    hand_back,
+    make_folder,
+    new_folder,
+    plain,
+    write_json,
+    writing,
+)
+from cellcache.experiment.metrics import measure
+from cellcache.experiment.tables import TABLES, Row
+from cellcache.topology.errors import InputError
+from cellcache.topology.loading import load_scenario, save_scenario
+from cellcache.topology.reading import read_json, validate
+from cellcache.topology.scenario import Scenario
+
+__all__ = ["Mode", "Recorder", "Results", "hand_back", "prepare_folder", "read_results", "read_summary"]
+
+FORMAT = 1
+Mode = Literal["simulated", "emulated"]
+
+_OURS = (
+    *("run.json", "summary.json", "scenario.yaml", "controller-state.json", "logs", "captures"),
+    *("report.html", "figures"),
+    *(f"{name}.csv" for name in TABLES),
+)
+_TABLE_OF = {row_type: name for name, row_type in TABLES.items()}
+_PACKAGES = ("cellcache", "numpy", "scipy", "networkx", "numba", "highspy", "gurobipy", "os-ken", "mininet")
+M = TypeVar("M", bound=BaseModel)
+
+
+@dataclass(frozen=True)
+class Results:
+    """One run. `tables` holds the rows of each CSV file by its name, as named tuples."""
+
+    summary: dict[str, Any]
+    tables: dict[str, list[Any]] = field(repr=False)
+    scenario: Scenario = field(repr=False)
+    folder: Path | None = None
+
+
+class _Record(BaseModel):
+    """What is known of a run from its start. Later versions may add keys."""
+
+    model_config = ConfigDict(extra="allow", strict=True)
+    mode: Mode
+    policy: str
+    scenario: str
+    seed: int
+    started: str
+    versions: dict[str, str]
+
+
+class _Fidelity(BaseModel):
+    model_config = ConfigDict(extra="allow", strict=True)
+    ok: bool
+    reasons: list[str] = []
+
+
+class _Summary(_Record):
+    interrupted: bool
+    requests: dict[str, int]
+    fidelity: _Fidelity | None = None
+
+
+@cache
+def software_versions() -> dict[str, str]:
+    versions = {"python": platform.python_version(), "system": f"{platform.system()} {platform.release()}"}
+    for package in _PACKAGES:
+        with suppress(PackageNotFoundError):
+            versions[package] = version(package)
+    return versions
+
+
+def prepare_folder(out: Path | None, scenario: Scenario, policy: str, overwrite: bool) -> Path:
+    """A folder with no results in it: `out`, or a new one under results/."""
+    if out is None:
+        return new_folder(f"{scenario.name}-{policy_name(policy)}")
+    claim_folder(out, "run.json", _OURS, overwrite)
+    return out
+
+
+class Recorder:
+    """Collects a run's rows, from any thread. With no folder they stay in memory."""
+
+    def __init__(self, folder: Path | None, scenario: Scenario, policy: str, mode: Mode) -> None:
+        self.folder, self.scenario = folder, scenario
+        self._record = {
+            "format": FORMAT,
+            "mode": mode,
+            "policy": policy_name(policy),
+            "scenario": scenario.name,
+            "seed": scenario.seed,
+            "started": datetime.now(timezone.utc).isoformat(timespec="seconds"),
+            "versions": software_versions(),
+        }
+        self._tables: dict[str, list[Any]] = {name: [] for name in TABLES}
+        self._written = dict.fromkeys(TABLES, 0)
+        self._flushing = threading.Lock()
+        if folder is not None:
+            with writing(folder):
+                make_folder(folder)
+                write_json(folder / "run.json", self._record)
+                save_scenario(scenario, folder / "scenario.yaml")
+                for name, row_type in TABLES.items():
+                    (folder / f"{name}.csv").write_bytes(csv_text([row_type._fields]).encode())
+            hand_back(folder)
+
+    def add(self, row: Row) -> None:
+        """Never waits for the disk."""
+        self._tables[_TABLE_OF[type(row)]].append(row)
+
+    def flush(self) -> None:
+        """Write the rows added so far. They are what a killed run leaves."""
+        if self.folder is None:
+            return
+        with self._flushing:
+            for name, rows in self._tables.items():
+                if fresh := rows[self._written[name] :]:
+                    _append(self.folder / f"{name}.csv", csv_text(fresh).encode())
+                    self._written[name] += len(fresh)
+
+    def finish(self, **extra: Any) -> Results:
+        """Write summary.json, with `extra` among its keys."""
+        self.flush()
+        tables = {name: list(rows) for name, rows in self._tables.items()}
+        figures = measure(tables, self.scenario.events)
+        summary = plain({**self._record, "interrupted": False, **figures, **extra})
+        if self.folder is not None:
+            write_json(self.folder / "summary.json", summary)
+            hand_back(self.folder)
+        return Results(summary, tables, self.scenario, self.folder)
+
+
+def _append(path: Path, data: bytes) -> None:
+    """All of the data or none, so that a flush can be tried again once the disk has room."""
+    with writing(path), path.open("ab", buffering=0) as file:
+        size = file.tell()
+        try:
+            while data:
+                data = data[file.write(data) :]
+        except OSError:
+            with suppress(OSError):
+                file.truncate(size)
+            raise
+
+
+def read_versioned(path: Path, model: type[M]) -> M:
+    """One of our JSON files, if this version of cellcache knows its format."""
+    data = read_json(path)
+    if not isinstance(data, dict) or type(data.get("format")) is not int:
+        raise InputError(f"{path} has no format number, so cellcache did not write it")
+    if data["format"] != FORMAT:
+        raise InputError(f"{path} has format {data['format']}, and this cellcache reads {FORMAT}; upgrade it")
+    return validate(model, data, str(path))
+
+
+def read_summary(folder: Path) -> dict[str, Any] | None:
+    """None if the run never finished."""
+    path = folder / "summary.json"
+    return plain(read_versioned(path, _Summary).model_dump(exclude_unset=True)) if path.exists() else None
+
+
+def read_results(folder: str | Path) -> Results:
+    """A run that was killed has no summary.json: its summary is worked out from the rows that it left,
+    and says `interrupted`."""
+    folder = Path(folder)
+    if not folder.is_dir():
+        raise InputError(f"{folder}: no such folder; give the folder that a run wrote")
+    if not (folder / "run.json").is_file():
+        raise InputError(f"{folder} has no run.json, so it holds no run; give the folder that a run wrote")
+    if not (folder / "scenario.yaml").is_file():
+        raise InputError(f"{folder} has no scenario.yaml; restore the file or repeat the run")
+    summary = read_summary(folder)
+    record = read_versioned(folder / "run.json", _Record).model_dump()
+    scenario = load_scenario(folder / "scenario.yaml")
+    finished = summary is not None
+    tables = {name: read_rows(folder / f"{name}.csv", kind, finished) for name, kind in TABLES.items()}
+    if summary is None:
+        summary = {**record, "interrupted": True, **measure(tables, scenario.events)}
+        if record["mode"] == "emulated":
+            summary["fidelity"] = {"ok": False, "reasons": ["the run ended before its fidelity was checked"]}
+    return Results(summary, tables, scenario, folder)
+
+
+def distrust(summary: dict[str, Any]) -> list[str]:
+    """Why an emulation's timings cannot be trusted; empty if they can, or for a simulation."""
+    fidelity = summary.get("fidelity") or {}
+    if summary["mode"] == "simulated" or fidelity.get("ok"):
+        return []
+    return fidelity.get("reasons") or ["its fidelity was not confirmed"]
