@@ -1,0 +1,20 @@
+"""The paper's one-hop baseline: a station linked to the user, or else the origin."""
+
+from cellcache.controller.plan import Candidate, Context, Options, Plan
+from cellcache.controller.solvers import ilp
+from cellcache.controller.solvers.network import Costs
+from cellcache.topology.snapshot import Snapshot
+
+COSTS = Costs(by_rtt=False, cooperative=False)
+
+
+def plan(snapshot: Snapshot, context: Context) -> Plan:
+    return ilp.plan(snapshot, context, COSTS)
+
+
+def candidates(snapshot: Snapshot, context: Context, request_id: str) -> list[Candidate]:
+    return ilp.candidates(snapshot, request_id, COSTS)
+
+
+def warm_up(options: Options) -> None:
+    ilp.warm_up(options)

@@ -1,0 +1,130 @@
+"""A snapshot as arrays, priced the way one policy prices it."""
+
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from cellcache.controller.solvers.jit import Flags, Floats, Ints
+from cellcache.topology.snapshot import Content, Request, Snapshot
+
+ROUNDING = 1 + 1e-12
+"""Limits stretch by this much, so that a sum or a product that meets one exactly is within it."""
+
+
+@dataclass(frozen=True)
+class Costs:
+    """What tells the paper's three policies apart."""
+
+    by_rtt: bool
+    """A link costs its strain. Otherwise it costs 1."""
+    cooperative: bool
+    """Any station may be a source. Otherwise only one linked to the user, and a route costs 1 in all."""
+
+
+class Graph(NamedTuple):
+    """Sources are numbered with the origin last. Only requested contents appear, each with its requests
+    side by side. `x_start[n]` to `x_start[n + 1]` is the range of the x that belong to n."""
+
+    storage_mb: Floats  # by source; the origin's is the whole library
+    wire_start: Ints  # by source, the wired links that leave it
+    wire_head: Ints
+    wire_rtt_ms: Floats
+    size_mb: Floats  # by content
+    rate: Floats  # by content, what a unit of path length costs
+    limit_ms: Floats  # by content, the RTT of the slowest wired link that it can use
+    host_list: Ints  # by content, its column of `may_host`
+    may_host: Flags  # by source and host list
+    request_start: Ints  # by content
+    radio_start: Ints  # by request, the usable links into its user
+    radio_tail: Ints
+    radio_length: Floats  # a link's length is its RTT, or 1 for a policy that counts links
+    by_rtt: bool
+    cooperative: bool
+    single_copy: bool
+
+
+@dataclass(frozen=True)
+class Network:
+    """The graph, and what its numbers stand for."""
+
+    graph: Graph
+    sources: list[str]
+    contents: list[Content]
+    requests: list[Request]
+
+    @property
+    def origin(self) -> int:
+        return len(self.sources) - 1
+
+
+def slowest_rtt_ms(content: Content) -> float:
+    """The RTT at which a link's strain reaches 1."""
+    return 1000 * content.buffer_mbit / content.min_throughput_mbps * ROUNDING
+
+
+def index(snapshot: Snapshot, costs: Costs) -> Network:
+    """Links are sorted by their ends, so that their order in the snapshot never breaks a tie."""
+    sources = [*(station.id for station in snapshot.stations), snapshot.origin]
+    number = {name: position for position, name in enumerate(sources)}
+    wires: list[tuple[int, int, float]] = []
+    radios: dict[str, list[tuple[int, float]]] = {request.user: [] for request in snapshot.requests}
+    for link in snapshot.links:
+        head = link.head
+        if head in radios:
+            radios[head].append((number[link.tail], link.rtt_ms))
+        elif head in number and head != snapshot.origin:
+            wires.append((number[link.tail], number[head], link.rtt_ms))
+    wired = np.array(sorted(wires), dtype=np.float64).reshape(-1, 3)
+
+    wanted: dict[str, list[Request]] = {}
+    for request in snapshot.requests:
+        wanted.setdefault(request.content, []).append(request)
+    # Contents that can use the same links end up side by side, and share their shortest paths.
+    contents = sorted((item for item in snapshot.contents if item.id in wanted), key=slowest_rtt_ms)
+    slowest = [slowest_rtt_ms(content) for content in contents]
+    rtts = np.concatenate(([-1.0], np.sort(wired[:, 2])))
+
+    access = [
+        [radio for radio in sorted(radios[request.user]) if radio[1] <= limit]
+        for content, limit in zip(contents, slowest, strict=True)
+        for request in wanted[content.id]
+    ]
+    host_list, may_host = _host_lists(contents, number)
+    library_mb = sum(content.size_mb for content in snapshot.contents)
+    graph = Graph(
+        storage_mb=np.array([*(station.storage_mb for station in snapshot.stations), library_mb], np.float64),
+        wire_start=np.searchsorted(wired[:, 0], np.arange(len(sources) + 1)).astype(np.int32),
+        wire_head=wired[:, 1].astype(np.int32),
+        wire_rtt_ms=wired[:, 2].copy(),
+        size_mb=np.array([content.size_mb for content in contents], np.float64),
+        rate=np.array(
+            [item.min_throughput_mbps / item.buffer_mbit / 1000 if costs.by_rtt else 1 for item in contents],
+            np.float64,
+        ),
+        limit_ms=rtts[np.searchsorted(rtts, slowest, side="right") - 1],
+        host_list=host_list,
+        may_host=may_host,
+        request_start=np.array([0, *accumulate(len(wanted[content.id]) for content in contents)], np.int32),
+        radio_start=np.array([0, *accumulate(map(len, access))], np.int32),
+        radio_tail=np.array([tail for links in access for tail, _ in links], np.int32),
+        radio_length=np.array(
+            [rtt if costs.by_rtt else 1 for links in access for _, rtt in links], np.float64
+        ),
+        by_rtt=costs.by_rtt,
+        cooperative=costs.cooperative,
+        single_copy=snapshot.single_copy,
+    )
+    return Network(graph, sources, contents, [request for item in contents for request in wanted[item.id]])
+
+
+def _host_lists(contents: list[Content], number: dict[str, int]) -> tuple[Ints, Flags]:
+    columns: dict[tuple[str, ...] | None, int] = {None: 0}
+    host_list = np.array([columns.setdefault(content.hosts, len(columns)) for content in contents], np.int32)
+    may_host = np.zeros((len(number), len(columns)), np.bool_)
+    may_host[:, 0] = may_host[-1] = True
+    for hosts, column in columns.items():
+        if hosts:
+            may_host[[number[host] for host in hosts], column] = True
+    return host_list, may_host

@@ -1,0 +1,140 @@
+"""Checks a plan against its snapshot. It shares no code with the solvers, and trusts no policy."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
+from numbers import Real
+
+from cellcache.controller.plan import Plan, Route
+from cellcache.topology.snapshot import Snapshot
+
+_SLACK = 1 + 1e-9  # for rounding in sums and products
+
+
+def violations(snapshot: Snapshot, plan: object) -> list[str]:
+    """Everything that is wrong with the plan, in words. A placement that nothing uses is allowed."""
+    if not isinstance(plan, Plan):
+        return [f"the policy returned {type(plan).__name__}, not a Plan"]
+    malformed = list(_malformed(plan))
+    if malformed:
+        return malformed
+    check = _Check(snapshot, plan)
+    return [*check.coverage(), *check.placement(), *check.routes(), *check.feeds()]
+
+
+def _names(value: object) -> bool:
+    return isinstance(value, list | tuple) and all(isinstance(name, str) for name in value)
+
+
+def _malformed(plan: Plan) -> Iterator[str]:
+    for field in ("routes", "placement", "reasons", "feeds"):
+        table = getattr(plan, field)
+        if not isinstance(table, Mapping):
+            yield f"{field} must be a dict, not {type(table).__name__}"
+            continue
+        for key, value in table.items():
+            if field == "feeds" and not (isinstance(key, tuple) and len(key) == 2 and _names(key)):
+                yield f"feeds: the key {key!r:.80} must be a (station, content) pair of names"
+            elif field != "feeds" and not isinstance(key, str):
+                yield f"{field}: the key {key!r:.80} must be a name"
+            elif field == "reasons" and not isinstance(value, str):
+                yield f"reasons[{key!r}] must be text, not {value!r:.80}"
+            elif field != "reasons" and not _names(value):
+                yield f"{field}[{key!r}] must be a list or tuple of names, not {value!r:.80}"
+    if not _names(plan.rejected):
+        yield f"rejected must be a list of request names, not {plan.rejected!r:.80}"
+    for field in ("objective", "bound", "solve_ms"):
+        number = getattr(plan, field)
+        if number is None and field != "solve_ms":
+            continue
+        if not isinstance(number, Real) or not abs(number) < math.inf:  # type: ignore[operator]
+            yield f"{field} must be a finite number, not {number!r:.80}"
+
+
+class _Check:
+    def __init__(self, snapshot: Snapshot, plan: Plan) -> None:
+        self.snapshot, self.plan = snapshot, plan
+        self.storage_mb = {station.id: station.storage_mb for station in snapshot.stations}
+        self.contents = {content.id: content for content in snapshot.contents}
+        self.rtt_ms = {(link.tail, link.head): link.rtt_ms for link in snapshot.links}
+
+    def coverage(self) -> Iterator[str]:
+        answers = Counter([*self.plan.routes, *self.plan.rejected])
+        for request in self.snapshot.requests:
+            count = answers.pop(request.id, 0)
+            if count == 0:
+                yield f"request {request.id} is neither routed nor rejected"
+            elif count > 1:
+                how = "both routed and rejected" if request.id in self.plan.routes else "rejected twice"
+                yield f"request {request.id} is {how}"
+        for name in answers:
+            yield f"request {name} is not in the snapshot"
+
+    def placement(self) -> Iterator[str]:
+        for station, names in self.plan.placement.items():
+            if station not in self.storage_mb:
+                yield f"placement: {station} is not a station"
+                continue
+            used_mb = 0.0
+            for name, count in Counter(names).items():
+                content = self.contents.get(name)
+                if content is None:
+                    yield f"placement at {station}: there is no content {name}"
+                    continue
+                used_mb += content.size_mb
+                if count > 1:
+                    yield f"placement at {station}: {name} is listed twice"
+                if content.hosts is not None and station not in content.hosts:
+                    yield f"placement at {station}: it is not among the hosts of {name}"
+            if used_mb > self.storage_mb[station] * _SLACK:
+                yield f"placement at {station}: {used_mb:g} MB do not fit in {self.storage_mb[station]:g} MB"
+
+    def routes(self) -> Iterator[str]:
+        sources: dict[str, set[str]] = {}
+        for request in self.snapshot.requests:
+            route = self.plan.routes.get(request.id)
+            if route is None:
+                continue
+            place, content = f"route of {request.id}", self.contents[request.content]
+            yield from self._path(place, route, content.id, request.user)
+            sources.setdefault(content.id, set()).update(route[:1])
+            for tail, head in pairwise(route):
+                rtt_ms = self.rtt_ms.get((tail, head), 0.0)
+                if content.min_throughput_mbps * rtt_ms / 1000 > content.buffer_mbit * _SLACK:
+                    yield f"{place}: {tail} → {head}, at {rtt_ms:g} ms, is too slow for {content.id}"
+        if self.snapshot.single_copy:
+            for name, used in sources.items():
+                if len(used) > 1:
+                    yield f"single_copy is set, but {name} is served from {', '.join(sorted(used))}"
+
+    def feeds(self) -> Iterator[str]:
+        feeds = self.plan.feeds
+        for (station, content), route in feeds.items():
+            place = f"feed of {content} to {station}"
+            if content not in self.plan.placement.get(station, ()):
+                yield f"{place}: the plan does not place it there"
+            yield from self._path(place, route, content, station)
+            seen, upstream = set(), station
+            while upstream not in seen and feeds.get((upstream, content)):
+                seen.add(upstream)
+                upstream = feeds[upstream, content][0]
+            if seen and upstream == station:
+                yield f"{place}: it is in a cycle of feeds, among {', '.join(sorted(seen))}"
+
+    def _path(self, place: str, route: Route, content: str, receiver: str) -> Iterator[str]:
+        if len(route) < 2:
+            yield f"{place}: it needs a source and a receiver, but is {list(route)}"
+            return
+        if route[0] != self.snapshot.origin and content not in self.plan.placement.get(route[0], ()):
+            yield f"{place}: it starts at {route[0]}, where {content} is not placed"
+        if route[-1] != receiver:
+            yield f"{place}: it ends at {route[-1]}, not at {receiver}"
+        if len(set(route)) < len(route):
+            yield f"{place}: it visits a node twice"
+        for node in route[1:-1]:
+            if node not in self.storage_mb:
+                yield f"{place}: it passes through {node}, but only stations relay"
+        for link in pairwise(route):
+            if link not in self.rtt_ms:
+                yield f"{place}: there is no link {link[0]} → {link[1]}"
