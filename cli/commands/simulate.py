@@ -1,0 +1,48 @@
+"""`cellcache simulate`."""
+
+import typer
+
+from cellcache.cli.options import (
+    EventsOption,
+    OutOption,
+    OverwriteOption,
+    PolicyOption,
+    ScenarioArgument,
+    SeedOption,
+    SetOption,
+    chosen_scenario,
+)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(simulate)
+
+
+def simulate(
+    scenario: ScenarioArgument = "paper",
+    policy: PolicyOption = "network-aware",
+    seed: SeedOption = None,
+    events: EventsOption = None,
+    out: OutOption = None,
+    overwrite: OverwriteOption = False,
+    assignments: SetOption = None,
+) -> None:
+    """Run a policy on a scenario in simulated time, without a network or root."""
+    from rich.progress import Progress
+
+    from cellcache.cli.printing import console, print_summary
+    from cellcache.controller.policies.registry import load_policy
+    from cellcache.experiment import simulator
+    from cellcache.experiment.results import prepare_folder
+    from cellcache.topology.loading import for_policy
+    from cellcache.topology.world import World
+
+    chosen = chosen_scenario(scenario, assignments, seed, events)
+    # Bad input must show before the folder is made or earlier results are replaced.
+    world = World(for_policy(chosen, load_policy(policy).name))
+    folder = prepare_folder(out, chosen, policy, overwrite)
+    stderr = console(stderr=True)
+    with Progress(console=stderr, transient=True, disable=not stderr.is_terminal) as bar:
+        task = bar.add_task("Simulating", total=world.scenario.events)
+        results = simulator.simulate(chosen, policy, folder, lambda done: bar.update(task, completed=done))
+    print_summary(results)

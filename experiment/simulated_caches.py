@@ -1,0 +1,125 @@
+"""The simulated origin and caches: they serve segments, and pull what they lack as their fills say."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from cellcache.controller.core import Core
+from cellcache.controller.fills import Copy, Fill
+from cellcache.controller.plan import Route
+from cellcache.controller.store import Store
+from cellcache.experiment.simulated_clock import Clock
+from cellcache.experiment.simulated_network import Network
+from cellcache.topology.segments import segment_count, segment_span, wire_bytes
+
+Done = Callable[[bool], None]
+"""Told whether the segment came."""
+
+_TIMEOUT_S = 1.0  # How long it takes to give up on a source that does not answer.
+
+
+class Caches:
+    def __init__(self, core: Core, network: Network, clock: Clock) -> None:
+        self._core, self._network, self._clock = core, network, clock
+        self._origin, self._scale = core.layout.origin, core.layout.scale
+        self._stores: dict[str, Store[bool]] = {
+            station.id: Store(wire_bytes(station.storage_mb, self._scale)) for station in core.layout.stations
+        }
+        self._sizes: dict[str, list[int]] = {}
+        self._pulling: dict[tuple[str, str, int], list[Done]] = {}
+        self._moving: set[Copy] = set()
+        self.origin_bytes = self.fill_bytes = 0
+
+    def segment_sizes(self, content: str) -> list[int]:
+        if content not in self._sizes:
+            size, step = (
+                wire_bytes(self._core.contents[content].size_mb, self._scale),
+                self._scale.segment_bytes,
+            )
+            self._sizes[content] = [
+                len(segment_span(size, step, i)) for i in range(segment_count(size, step))
+            ]
+        return self._sizes[content]
+
+    def report(self) -> None:
+        """Tell the core what each cache holds."""
+        for station, store in self._stores.items():
+            self._core.hold(station, store.masks())
+
+    def wipe(self, station: str) -> None:
+        self._stores[station].place(())
+
+    def follow_plan(self) -> None:
+        """Keep what the core has placed, and start its moves."""
+        memory, leaving = self._core.memory, dict[str, set[str]]()
+        for station, content in self._core.leaving():
+            leaving.setdefault(station, set()).add(content)
+        for station, store in self._stores.items():
+            if station not in self._network.down_servers:
+                store.place(memory.placement.get(station, ()), leaving.get(station, ()))
+        for station, by_content in memory.fills.items():
+            for content, fills in by_content.items():
+                if (station, content) not in self._moving and any(fill.mode == "move" for fill in fills):
+                    self._moving.add((station, content))
+                    self._move(station, content, 0)
+
+    def fetch(self, route: Route, content: str, index: int, done: Done, may_pull: bool = True) -> None:
+        """The route's last node asks its first for a segment."""
+        clock, network, source = self._clock, self._network, route[0]
+
+        def answer(found: bool) -> None:
+            if not network.serves(route):
+                clock.at(clock.now_s + _TIMEOUT_S, partial(done, False))
+                return
+            size_bytes = self.segment_sizes(content)[index] if found else 0
+            self.origin_bytes += size_bytes if source == self._origin else 0
+            took_s = network.links.send_s(clock.now_s, route, size_bytes or 1)
+            clock.at(clock.now_s + took_s, partial(done, found))
+
+        def look_up() -> None:
+            if source == self._origin or self._stores[source].get(content, index):
+                answer(True)
+            elif may_pull:
+                self._pull(source, content, index, answer)
+            else:
+                answer(False)
+
+        if network.serves(route):
+            clock.at(clock.now_s + network.links.ask_s(clock.now_s, route), look_up)
+        else:
+            answer(False)
+
+    def _fills(self, station: str, content: str) -> list[Fill]:
+        return self._core.memory.fills.get(station, {}).get(content, [])
+
+    def _pull(self, station: str, content: str, index: int, done: Done) -> None:
+        """Try the fills in order. Everyone who wants the segment meanwhile shares the one pull."""
+        key = (station, content, index)
+        if key in self._pulling:
+            self._pulling[key].append(done)
+            return
+        self._pulling[key] = [done]
+        fills: Iterator[Fill] = (fill for fill in self._fills(station, content) if fill.mask >> index & 1)
+
+        def next_fill(found: bool) -> None:
+            if found:
+                size_bytes = self.segment_sizes(content)[index]
+                self.fill_bytes += size_bytes
+                self._stores[station].put(content, index, size_bytes, True)
+            elif fill := next(fills, None):
+                self.fetch(fill.route, content, index, next_fill, may_pull=fill.mode == "through")
+                return
+            for waiting in self._pulling.pop(key):
+                waiting(found)
+
+        next_fill(False)
+
+    def _move(self, station: str, content: str, start: int, _found: bool = True) -> None:
+        """Pull the next segment of a move, from `start` on."""
+        wanted = 0
+        for fill in self._fills(station, content):
+            wanted |= fill.mask if fill.mode == "move" else 0
+        for index in range(start, wanted.bit_length()):
+            if wanted >> index & 1 and not self._stores[station].get(content, index):
+                self._pull(station, content, index, partial(self._move, station, content, index + 1))
+                return
+        self._moving.discard((station, content))

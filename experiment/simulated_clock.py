@@ -1,0 +1,23 @@
+"""Simulated time: calls that are due later, run in order."""
+
+import heapq
+from collections.abc import Callable
+from itertools import count
+
+
+class Clock:
+    def __init__(self) -> None:
+        self.now_s = 0.0
+        self._due: list[tuple[float, int, Callable[[], None]]] = []
+        self._order = count()
+
+    def at(self, time_s: float, call: Callable[[], None]) -> None:
+        """Calls for the same instant run in the order given; one for the past runs next."""
+        heapq.heappush(self._due, (max(time_s, self.now_s), next(self._order), call))
+
+    def run_until(self, time_s: float) -> None:
+        """Run everything that is due before `time_s`."""
+        while self._due and self._due[0][0] < time_s:
+            self.now_s, _, call = heapq.heappop(self._due)
+            call()
+        self.now_s = time_s

@@ -1,0 +1,99 @@
+"""A simulated user's request: it reads its segments one at a time, each when it is due."""
+
+from collections.abc import Callable
+from functools import partial
+
+from cellcache.controller.core import OpenRequest
+from cellcache.controller.plan import Route
+from cellcache.experiment.simulated_caches import Caches
+from cellcache.experiment.simulated_clock import Clock
+from cellcache.experiment.tables import RequestRow, Row, SegmentRow
+from cellcache.topology.scenario import Scenario
+from cellcache.topology.workload import Arrival
+
+_RETRY_S = 0.05
+
+
+class Reader:
+    """`request` is the core's record of it, from which it learns its route."""
+
+    def __init__(
+        self,
+        arrival: Arrival,
+        request: OpenRequest,
+        scenario: Scenario,
+        caches: Caches,
+        clock: Clock,
+        record: Callable[[Row], None],
+    ) -> None:
+        self.arrival, self.request = arrival, request
+        self._caches, self._clock, self._record = caches, clock, record
+        self._start_s = clock.now_s
+        self._duration_s = scenario.requests.duration_events * scenario.event_s
+        self._patience_s = scenario.requests.patience_s
+        self._sizes = caches.segment_sizes(arrival.content)
+        self._index = self._attempts = self.delivered_bytes = 0
+        self._asked_s = 0.0
+        self._status = self._reason = ""
+        self._await_segment()
+
+    def over(self) -> bool:
+        """Whether it can close: it gave up, or it has all its segments and its time has passed."""
+        if self._status == "completed":
+            return self._clock.now_s >= self._start_s + self._duration_s - 1e-9
+        return bool(self._status)
+
+    def row(self) -> RequestRow:
+        arrival, request = self.arrival, self.request
+        return RequestRow(
+            arrival.id,
+            arrival.user,
+            arrival.content,
+            self._start_s,
+            self._clock.now_s,
+            self._status or "interrupted",
+            self._reason,
+            request.moves,
+            self.delivered_bytes,
+        )
+
+    def _await_segment(self) -> None:
+        share = (self._index + self.arrival.phase) / len(self._sizes)
+        self._asked_s = max(self._clock.now_s, self._start_s + share * self._duration_s)
+        self._attempts = 0
+        self._clock.at(self._asked_s, self._ask)
+        self._clock.at(self._asked_s + self._patience_s, partial(self._lose_patience, self._index))
+
+    def _ask(self) -> None:
+        if self._status:
+            return
+        if route := self.request.route:
+            self._attempts += 1
+            self._caches.fetch(route, self.arrival.content, self._index, partial(self._answered, route))
+        else:
+            self._clock.at(self._clock.now_s + _RETRY_S, self._ask)
+
+    def _answered(self, route: Route, found: bool) -> None:
+        now_s = self._clock.now_s
+        if self._status or not found:
+            self._clock.at(now_s + _RETRY_S, self._ask)
+            return
+        size_bytes, wait_ms = self._sizes[self._index], (now_s - self._asked_s) * 1000
+        self._record(
+            SegmentRow(self.arrival.id, self._index, now_s, route[0], size_bytes, wait_ms, self._attempts)
+        )
+        self.delivered_bytes += size_bytes
+        self._index += 1
+        self.request.progress = self._index / len(self._sizes)
+        if self._index == len(self._sizes):
+            self._status = "completed"
+        else:
+            self._await_segment()
+
+    def _lose_patience(self, index: int) -> None:
+        if index != self._index:
+            return
+        if self.request.route is None and self.request.reason:
+            self._status, self._reason = "rejected", self.request.reason
+        else:
+            self._status, self._reason = "failed", f"segment {index} did not come in {self._patience_s:g} s"
