@@ -2,11 +2,15 @@
 
 from typing import TYPE_CHECKING
 
+from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 
 if TYPE_CHECKING:
+    from cellcache.experiment.grids import Grid
     from cellcache.experiment.results import Results
+    from cellcache.experiment.study import Study
 
 
 def console(stderr: bool = False) -> Console:
@@ -19,26 +23,44 @@ def say(text: str, style: str | None = None) -> None:
     console().print(text, style=style, soft_wrap=True)
 
 
+def print_grid(grid: "Grid") -> None:
+    """A table too wide for the terminal continues below, so that no figure is cut short."""
+    widths = [max(map(cell_len, column)) + 3 for column in zip(grid.header, *grid.rows, strict=True)]
+    room = console().width - sum(widths[: grid.labels]) + 3
+    parts: list[list[int]] = []
+    for index in range(grid.labels, len(widths)):
+        if not parts or sum(widths[i] for i in (*parts[-1], index)) > room:
+            parts.append([])
+        parts[-1].append(index)
+    if grid.title:
+        say(f"\n{grid.title}", "bold")
+    for part in parts:
+        shown = [*range(grid.labels), *part]
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        for index in shown:
+            table.add_column(
+                grid.header[index], justify="left" if index < grid.labels else "right", overflow="fold"
+            )
+        for row in grid.rows:
+            table.add_row(*(row[index] for index in shown))
+        if part is not parts[0]:
+            say("")
+        console().print(table)
+    if grid.note:
+        console().print(grid.note, style="dim")
+
+
 def print_summary(results: "Results") -> None:
-    from cellcache.experiment.metrics import METRICS, lookup
+    from cellcache.experiment.grids import HOW, requests_text, run_grid
     from cellcache.experiment.results import distrust
 
     summary = results.summary
-    how = "Simulated, not measured" if summary["mode"] == "simulated" else "Measured on an emulated network"
-    say(f"{how}: {summary['scenario']}, policy {summary['policy']}, seed {summary['seed']}", "bold")
-    table = Table(show_header=False, box=None)
-    table.add_column()
-    table.add_column(justify="right")
-    for metric in METRICS:
-        if not metric.key.startswith("requests."):
-            value = lookup(summary, metric.key)
-            digits = 0 if metric.key.endswith("unanswered") else metric.digits
-            table.add_row(metric.label, "-" if value is None else f"{value:.{digits}f}")
-    console().print(table)
-    counts = dict(summary["requests"])
-    total = counts.pop("total")
-    parts = [f"{n} {status}" for status, n in counts.items() if n or status != "interrupted"]
-    say(f"{total} requests: {', '.join(parts)}")
+    say(
+        f"{HOW[summary['mode']]}: {summary['scenario']}, policy {summary['policy']}, seed {summary['seed']}",
+        "bold",
+    )
+    print_grid(run_grid(summary))
+    say(requests_text(summary))
     if summary["interrupted"]:
         say("INTERRUPTED: these figures cover only part of the scenario.", "bold yellow")
     if reasons := distrust(summary):
@@ -49,3 +71,19 @@ def print_summary(results: "Results") -> None:
         say("Fidelity: ok", "green")
     if results.folder is not None:
         say(f"Results: {results.folder}")
+
+
+def print_study(study: "Study") -> None:
+    from cellcache.experiment.grids import HOW, seeds_text, study_grids, warnings
+
+    manifest = study.manifest
+    say(f"{HOW[manifest.mode]}: {study.scenario.name}, seeds {seeds_text(manifest.seeds)}", "bold")
+    grids = study_grids(study)
+    for grid in grids[:1] if manifest.kind == "reproduction" else grids:
+        print_grid(grid)
+    say("")
+    for warning in (found := warnings(study)):
+        say(warning, "bold red")
+    if manifest.mode == "emulated" and not found:
+        say("Fidelity: ok in every run", "green")
+    say(f"Table: {study.folder / 'runs.csv'}")

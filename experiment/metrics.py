@@ -40,6 +40,22 @@ METRICS = (
 )
 """What comparisons and reports show."""
 
+_STATISTICS = ("mean", "p50", "p75", "p95", "p99")
+SUMMARY_KEYS = (
+    *("hit_ratio", "storage_use", "backhaul_share", "moves_per_request"),
+    *(f"latency_ms.{name}" for name in (*_STATISTICS, "under_10ms", "samples", "unanswered")),
+    *(f"wait_ms.{name}" for name in (*_STATISTICS, "under_10ms", "samples")),
+    *(f"requests.{name}" for name in ("total", "completed", "failed", "rejected")),
+    *(f"bytes.{name}" for name in ("origin", "fill", "delivered")),
+    *(f"solve_ms.{name}" for name in _STATISTICS),
+)
+"""What a study's tidy table holds."""
+
+
+def metrics(*keys: str) -> list[Metric]:
+    by_key = {metric.key: metric for metric in METRICS}
+    return [by_key[key] for key in keys]
+
 
 def lookup(summary: Mapping[str, Any], key: str) -> float | None:
     value: Any = summary

@@ -37,7 +37,7 @@ Mode = Literal["simulated", "emulated"]
 
 _OURS = (
     *("run.json", "summary.json", "scenario.yaml", "controller-state.json", "logs", "captures"),
-    *("report.html", "figures"),
+    *("report.html", "report-figures"),
     *(f"{name}.csv" for name in TABLES),
 )
 _TABLE_OF = {row_type: name for name, row_type in TABLES.items()}

@@ -1,0 +1,24 @@
+"""cellcache reproduce"""
+
+import typer
+
+from cellcache.cli.options import OverwriteOption
+from cellcache.cli.studying import JobsOption, SeedsOption, StudyOutOption, carry_out, chosen_seeds
+
+
+def register(app: typer.Typer) -> None:
+    @app.command()
+    def reproduce(
+        seeds: SeedsOption = "10",
+        out: StudyOutOption = None,
+        overwrite: OverwriteOption = False,
+        jobs: JobsOption = None,
+    ) -> None:
+        """Simulate the paper's experiment, draw its figures, and print its numbers beside ours."""
+        from cellcache.experiment import studies
+
+        carry_out(
+            lambda progress: studies.reproduce(
+                chosen_seeds(seeds), out=out, overwrite=overwrite, jobs=jobs, progress=progress
+            )
+        )

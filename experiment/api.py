@@ -1,0 +1,83 @@
+"""The Python API: what the commands do, from a script or a notebook.
+
+Bad input raises InputError, and a run that cannot finish raises RunError.
+"""
+
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import get_args
+
+from cellcache.controller.plan import Context, Method, Options, Plan, Solver
+from cellcache.controller.policies.registry import load_policy
+from cellcache.controller.validator import violations
+from cellcache.experiment import simulator
+from cellcache.experiment.intervals import Estimate
+from cellcache.experiment.report import write_report
+from cellcache.experiment.results import Results, prepare_folder, read_results
+from cellcache.experiment.studies import as_scenario, compare, reproduce, sweep
+from cellcache.experiment.study import Study, read_study
+from cellcache.topology.errors import InputError, RunError
+from cellcache.topology.loading import load_scenario, with_settings
+from cellcache.topology.scenario import Scenario
+from cellcache.topology.snapshot import Snapshot, load_snapshot
+
+__all__ = [
+    "Estimate",
+    "InputError",
+    "Results",
+    "RunError",
+    "Scenario",
+    "Snapshot",
+    "Study",
+    "compare",
+    "load_scenario",
+    "load_snapshot",
+    "read_results",
+    "read_study",
+    "reproduce",
+    "simulate",
+    "solve",
+    "sweep",
+    "write_report",
+]
+
+
+def simulate(
+    scenario: Scenario | str | Path = "paper",
+    policy: str | Path = "network-aware",
+    *,
+    seed: int | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+) -> Results:
+    """Run one policy without a network. Nothing is written unless `out` names a folder."""
+    chosen = with_settings(as_scenario(scenario), {} if seed is None else {"seed": seed})
+    load_policy(str(policy))  # A wrong name must not cost the results in `out`.
+    folder = None if out is None else prepare_folder(Path(out), chosen, str(policy), overwrite)
+    return simulator.simulate(chosen, str(policy), folder)
+
+
+def solve(
+    snapshot: Snapshot | str | Path,
+    policy: str | Path = "network-aware",
+    *,
+    method: Method = "exact",
+    solver: Solver = "highs",
+    deadline_ms: float | None = None,
+) -> Plan:
+    """One plan for one snapshot, checked against every constraint."""
+    for name, value, choices in (("method", method, get_args(Method)), ("solver", solver, get_args(Solver))):
+        if value not in choices:
+            raise InputError(f"unknown {name} {value!r}; choose {', '.join(choices)}")
+    if deadline_ms is not None and not 0 < deadline_ms < float("inf"):
+        raise InputError(f"deadline_ms is {deadline_ms}; give a positive number, or None for no deadline")
+    problem = snapshot if isinstance(snapshot, Snapshot) else load_snapshot(snapshot)
+    chosen, options = load_policy(str(policy)), Options(method, solver, deadline_ms)
+    chosen.warm_up(options)
+    started = time.perf_counter()
+    plan = chosen.plan(problem, Context(options))
+    solve_ms = (time.perf_counter() - started) * 1000
+    if broken := violations(problem, plan) if isinstance(plan, Plan) else ["it is not a Plan"]:
+        raise RunError(f"the plan of policy {chosen.name} is refused: {'; '.join(broken[:3])}")
+    return replace(plan, solve_ms=solve_ms)

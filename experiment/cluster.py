@@ -1,0 +1,75 @@
+"""Runs jobs on a Dask cluster. Its workers need the same cellcache, and no shared file system."""
+
+import hashlib
+from collections.abc import Generator, Sequence
+from concurrent.futures import CancelledError
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from cellcache.experiment.jobs import Job, Outcome, packed, run_job
+from cellcache.topology.errors import InputError, RunError
+
+_CONNECT_S = 10
+_FIRST_WORKER_S = 60
+
+
+def _run_remotely(job: Job, cellcache_version: str, inputs: dict[str, bytes]) -> Outcome:
+    if version("cellcache") != cellcache_version:
+        return Outcome(error=f"a worker has cellcache {version('cellcache')}; install {cellcache_version}")
+    return run_job(job, inputs)
+
+
+def _connect(scheduler: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask: pip install 'cellcache[dask]'") from None
+    try:
+        client = Client(scheduler, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"--scheduler {scheduler}: {error}; give the address that Dask printed") from None
+    try:
+        client.wait_for_workers(1, timeout=_FIRST_WORKER_S)
+    except Exception:  # Which timeout it raises depends on the versions of Python and Dask.
+        client.close()
+        raise InputError(f"--scheduler {scheduler} has no workers; start some with `dask worker`") from None
+    return client
+
+
+def _submit(client: Any, jobs: Sequence[Job]) -> dict[Any, Job]:
+    sent: dict[str, Any] = {}
+
+    def send(content: bytes) -> Any:
+        """As a task, a file is sent once, and the scheduler can make it again if its worker dies."""
+        key = f"input-{hashlib.sha256(content).hexdigest()}"
+        if key not in sent:
+            sent[key] = client.submit(bytes, content, key=key)
+        return sent[key]
+
+    files = {Path(job.policy) for job in jobs if job.policy.endswith(".py")}
+    policies = {path.name: send(path.read_bytes()) for path in files}
+    scenario, inputs, running, ours = None, {}, {}, version("cellcache")
+    for order, job in enumerate(jobs):
+        if job.scenario is not scenario:
+            scenario = job.scenario
+            inputs = policies | {name: send(content) for name, content in packed(scenario).items()}
+        running[client.submit(_run_remotely, job, ours, inputs, pure=False, priority=-order)] = job
+    return running
+
+
+def run_on_cluster(jobs: Sequence[Job], scheduler: str) -> Generator[tuple[Job, Outcome], None, None]:
+    """Yields each job as it ends. Dask gives a dead worker's jobs to the others."""
+    with _connect(scheduler) as client:
+        from distributed import as_completed
+
+        running = _submit(client, jobs)
+        for future in as_completed(running, loop=client.loop):
+            try:
+                outcome = future.result()
+            except (CancelledError, OSError):
+                raise RunError(f"lost the scheduler at {scheduler}; the finished runs are kept") from None
+            except Exception as error:  # Such as a job that killed each worker it was given to.
+                outcome = Outcome(error=f"{type(error).__name__}: {error}")
+            future.release()
+            yield running.pop(future), outcome

@@ -1,0 +1,67 @@
+"""Runs jobs as emulations, one at a time, since two at once would spoil each other's timings."""
+
+import signal
+import subprocess
+import sys
+import tempfile
+from collections.abc import Generator, Sequence
+from pathlib import Path
+
+from cellcache.experiment.folders import hand_back, make_folder, remove
+from cellcache.experiment.jobs import Job, Outcome
+from cellcache.topology.errors import InputError
+from cellcache.topology.loading import save_scenario
+
+_CLEAN_UP_S = 60
+
+
+def _wait(command: list[str], log: Path) -> int:
+    with log.open("wb") as output:
+        # In its own session it gets Ctrl-C once, from us, and can take its network down in peace.
+        process = subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=output, stderr=output, start_new_session=True
+        )
+    try:
+        return process.wait()
+    except BaseException:
+        process.send_signal(signal.SIGINT)
+        try:
+            process.wait(_CLEAN_UP_S)
+        finally:
+            process.kill()
+        raise
+    finally:
+        hand_back(log)
+
+
+def _complaint(log: Path) -> str:
+    """The command's own error message, else its last line."""
+    text = log.read_text(encoding="utf-8", errors="replace").strip()
+    _, found, message = f"\n{text}".rpartition("\ncellcache: ")
+    return message[:2000] if found else text.rpartition("\n")[2]
+
+
+def run_emulated(jobs: Sequence[Job]) -> Generator[tuple[Job, Outcome], None, None]:
+    """Each emulation writes its own folder, and its output goes to a .log file beside that."""
+    for job in jobs:
+        scenario, log = job.resolved(), job.folder.with_suffix(".log")
+        remove(job.folder)
+        make_folder(job.folder.parent)
+        with tempfile.TemporaryDirectory(prefix="cellcache-") as scratch:
+            path = Path(scratch, "scenario.yaml")
+            save_scenario(scenario, path)
+            options = ["--policy", job.policy, "--seed", str(scenario.seed), "--out", str(job.folder)]
+            command = [
+                sys.executable,
+                "-m",
+                "cellcache.cli",
+                "emulate",
+                str(path),
+                *options,
+                "--no-dashboard",
+            ]
+            status = _wait(command, log)
+        if status == 2:  # Bad input or a missing prerequisite would stop every other run too.
+            raise InputError(f"{_complaint(log)} (from `emulate`; its output is in {log})")
+        error = f"`emulate` ended with status {status}: {_complaint(log)} (see {log})" if status else None
+        yield job, Outcome(error=error)

@@ -1,0 +1,219 @@
+"""Which figures a run, a comparison, a reproduction and a sweep get."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice, product
+from typing import Any
+
+from cellcache.experiment import plotting as plot
+from cellcache.experiment.curves import ByPolicy, run_curves, study_curves
+from cellcache.experiment.grids import HEADLINE, Arms, seeds_text
+from cellcache.experiment.intervals import Estimate, estimate
+from cellcache.experiment.plotting import Drawing
+from cellcache.experiment.results import Results, distrust
+from cellcache.experiment.study import Study, by_seed, point_text, value_text
+
+_MOST_SWEEP_FIGURES = 12
+_LABELS = {
+    "hit_ratio": "hit ratio",
+    "storage_use": "storage use",
+    "mean_latency_ms": "mean latency (ms)",
+    "total_latency_ms": "total latency (ms)",
+}
+_BANDS = " Lines are means over seeds, and bands are 95% confidence intervals."
+
+
+def _over_events(curves: ByPolicy, key: str, name: str, caption: str, stamp: str) -> Drawing:
+    figure, (axes,) = plot.canvas()
+    plot.over_events(axes, curves, key)
+    axes.set_ylabel(_LABELS[key])
+    if not key.endswith("_ms"):
+        axes.set_ylim(0, 1.02)
+    plot.legend(figure, plot.line_styles(curves))
+    return plot.finish(figure, name, caption + _BANDS * any(len(runs) > 1 for runs in curves.values()), stamp)
+
+
+def _distributions(curves: ByPolicy, stamp: str) -> Iterator[Drawing]:
+    for key, caption in (
+        ("latency", "RTT from source to user, for each active request and event."),
+        ("wait", "The wait for each segment, pulls from upstream included."),
+    ):
+        figure, (axes,) = plot.canvas()
+        plot.cumulative(axes, curves, key)
+        axes.set_xlabel(f"{key} (ms)")
+        plot.legend(figure, plot.line_styles(curves))
+        yield plot.finish(figure, f"{key}-distribution", caption, stamp)
+
+
+def _series(curves: ByPolicy, stamp: str) -> Iterator[Drawing]:
+    for key, name, caption in (
+        ("hit_ratio", "hit-ratio", "The share of active requests that a station serves."),
+        ("storage_use", "storage-use", "Bytes placed over all stations' storage."),
+        ("mean_latency_ms", "mean-latency", "The mean RTT from source to user."),
+    ):
+        yield _over_events(curves, key, name, caption, stamp)
+
+
+def _bytes(rows: Sequence[Any], stamp: str) -> Drawing:
+    figure, (axes,) = plot.canvas()
+    entries = {}
+    for index, (name, label) in enumerate(
+        (("delivered", "to users"), ("origin", "from the origin"), ("fill", "in fills"))
+    ):
+        entries[label] = style = {"color": plot.COLOURS[index], "linestyle": plot.DASHES[index]}
+        axes.plot(
+            [row.time_s for row in rows], [getattr(row, f"{name}_bytes") / 1e6 for row in rows], **style
+        )
+    axes.set(xlabel="time (s)", ylabel="MB so far", ylim=(0, None))
+    plot.legend(figure, entries)
+    return plot.finish(figure, "bytes", "Content on the wire, in the scenario's scaled bytes.", stamp)
+
+
+def _link_rtts(rows: Sequence[Any], stamp: str) -> Drawing:
+    figure, (axes,) = plot.canvas()
+    entries = {}
+    for loaded, label in enumerate(("other links", "under background traffic")):
+        # Thousands of links have nearly the same RTT. One mark for each that can be told apart is enough.
+        marks = defaultdict(set)
+        for row in rows:
+            if bool(row.background) == loaded and row.rtt_ms:
+                marks[row.event].add(float(f"{row.rtt_ms:.2g}"))
+        places = [(event, rtt_ms) for event, values in marks.items() for rtt_ms in sorted(values)]
+        style: dict[str, Any] = {"color": plot.COLOURS[loaded], "marker": ".x"[loaded], "linestyle": ""}
+        axes.plot([p[0] for p in places], [p[1] for p in places], markersize=3, rasterized=True, **style)
+        entries[label] = style
+    plot.log_scale(axes, "y")
+    axes.set(xlabel="event", ylabel="link RTT (ms)")
+    plot.legend(figure, entries)
+    return plot.finish(figure, "link-rtts", "The controller's estimate of each link's RTT.", stamp)
+
+
+def _solve_times(rows: Sequence[Any], stamp: str) -> Drawing:
+    figure, (axes,) = plot.canvas()
+    times_s, solves_ms = [row.time_s for row in rows], [row.solve_ms for row in rows]
+    axes.plot(times_s, solves_ms, ".", color=plot.COLOURS[0], markersize=3, rasterized=True)
+    axes.set(xlabel="time (s)", ylabel="solve time (ms)", ylim=(0, None))
+    return plot.finish(
+        figure, "solve-times", "The time that each plan took, on the machine that ran it.", stamp
+    )
+
+
+def run_figures(results: Results) -> Iterator[Drawing]:
+    summary, tables = results.summary, results.tables
+    flags = ["fidelity lost"] * bool(distrust(summary)) + ["interrupted"] * summary["interrupted"]
+    stamp = " · ".join([summary["mode"], summary["scenario"], f"seed {summary['seed']}", *flags])
+    curves = {summary["policy"]: [run_curves(tables, results.scenario.events)]}
+    if tables["latencies"]:
+        yield from _series(curves, stamp)
+        yield from _distributions(curves, stamp)
+    if tables["events"]:
+        yield _bytes(tables["events"], stamp)
+    if any(row.rtt_ms for row in tables["links"]):
+        yield _link_rtts(tables["links"], stamp)
+    if tables["plans"]:
+        yield _solve_times(tables["plans"], stamp)
+
+
+def _panels(policies: Sequence[str], value: Callable[[str, str], Estimate], zero: bool) -> Any:
+    figure, panels = plot.canvas(len(HEADLINE), 0.8 + 0.24 * len(policies), share_y=True)
+    looks = plot.styles(policies)
+    for axes, metric in zip(panels, HEADLINE, strict=True):
+        for row, policy in enumerate(policies):
+            plot.point(axes, row, value(metric.key, policy), **looks[policy])
+        axes.axvline(0, color="#555555", linewidth=0.8 if zero else 0)
+        plot.name_rows(axes, policies, metric.label)
+    return figure
+
+
+def _comparison(study: Study, stamp: str) -> Iterator[Drawing]:
+    policies, baseline = study.manifest.policies, study.manifest.baseline
+    caption = "Means over seeds, with 95% confidence intervals."
+    yield plot.finish(_panels(policies, study.mean, zero=False), "means", caption, stamp)
+    if others := [policy for policy in policies if policy != baseline]:
+        figure = _panels(others, study.difference, zero=True)
+        caption = f"Differences from {baseline}, paired by seed, with 95% confidence intervals."
+        yield plot.finish(figure, "differences", caption, f"differences from {baseline} · {stamp}")
+    curves = study_curves(study)
+    yield from _distributions(curves, stamp)
+    yield from _series(curves, stamp)
+
+
+def _reproduction(study: Study, stamp: str) -> Iterator[Drawing]:
+    curves = study_curves(study)
+    yield _over_events(curves, "hit_ratio", "figure-3a", "Figure 3(a): cache hit ratio.", stamp)
+    yield _over_events(curves, "storage_use", "figure-3b", "Figure 3(b): total storage use.", stamp)
+    figure, (axes,) = plot.canvas()
+    plot.violins(axes, curves, "latency")
+    axes.set_ylabel("latency (ms)")
+    caption = "Figure 4(a): latency over all seeds. Bars span the quartiles, and dots are medians."
+    yield plot.finish(figure, "figure-4a", caption, stamp)
+    yield _over_events(curves, "mean_latency_ms", "figure-4b", "Figure 4(b): average latency.", stamp)
+    yield _over_events(curves, "total_latency_ms", "figure-4c", "Figure 4(c): total latency.", stamp)
+
+
+def _sweep(study: Study, stamp: str) -> Iterator[Drawing]:
+    """Against the first parameter, once for each setting of the others."""
+    (key, values), *others = study.manifest.parameters.items()
+    numeric = all(type(value) in (int, float) for value in values)
+    values = sorted(values) if numeric else values
+    places = values if numeric else list(range(len(values)))
+    policies = study.manifest.policies
+    looks = {policy: plot.styles(policies)[policy] for policy in policies}
+    settings = list(product(*(choices for _, choices in others)))
+    for number, setting in enumerate(islice(settings, _MOST_SWEEP_FIGURES), 1):
+        fixed = {name: value for (name, _), value in zip(others, setting, strict=True)}
+        figure, panels = plot.canvas(len(HEADLINE), 2.5)
+        for axes, metric in zip(panels, HEADLINE, strict=True):
+            for policy in policies:
+                found = [study.mean(metric.key, policy, {**fixed, key: value}) for value in values]
+                plot.trend(axes, places, found, **looks[policy])
+            axes.set(title=metric.label, xlabel=key, ylim=(0, None))
+            if not numeric or len(values) <= 4:
+                axes.set_xticks(places, [plot.short(value_text(value)) for value in values])
+        plot.legend(figure, looks)
+        where = f" at {point_text(fixed)}" if fixed else ""
+        caption = f"Means against {key}{where}, with 95% confidence intervals."
+        if number == _MOST_SWEEP_FIGURES < len(settings):
+            caption += f" The other {len(settings) - number} settings are in the table alone."
+        yield plot.finish(
+            figure, f"sweep-{number}", caption, " · ".join(filter(None, (point_text(fixed), stamp)))
+        )
+
+
+def study_figures(study: Study) -> Iterator[Drawing]:
+    manifest, statuses = study.manifest, [run.status for run in study.runs]
+    if all(run.summary is None for run in study.runs):
+        return
+    stamp = f"{manifest.mode} · {study.scenario.name} · seeds {seeds_text(manifest.seeds)}"
+    if lost := statuses.count("untrusted"):
+        stamp += f" · fidelity lost in {lost} of {len(statuses)} runs"
+    if lacking := statuses.count("failed") + statuses.count("missing"):
+        stamp += f" · {lacking} of {len(statuses)} runs unfinished"
+    yield from {"comparison": _comparison, "reproduction": _reproduction, "sweep": _sweep}[manifest.kind](
+        study, stamp
+    )
+
+
+def side_by_side_figure(arms: Arms) -> Drawing:
+    labels = list(dict.fromkeys(label for by_label in arms.values() for label in by_label))
+    looks: dict[str, dict[str, Any]] = {
+        label: {"color": plot.COLOURS[i % len(plot.COLOURS)], "marker": plot.MARKERS[i % len(plot.MARKERS)]}
+        for i, label in enumerate(labels)
+    }
+    most = max(map(len, arms.values()))
+    figure, panels = plot.canvas(len(HEADLINE), 0.9 + (0.14 + 0.11 * most) * len(arms), share_y=True)
+    for axes, metric in zip(panels, HEADLINE, strict=True):
+        for row, by_label in enumerate(arms.values()):
+            for index, (label, runs) in enumerate(by_label.items()):
+                offset = 0.6 * (index - (len(by_label) - 1) / 2) / most
+                plot.point(
+                    axes, row + offset, estimate(list(by_seed(runs, metric.key).values())), **looks[label]
+                )
+        axes.axvline(0, linewidth=0)
+        plot.name_rows(axes, list(arms), metric.label)
+    plot.legend(figure, looks)
+    lost = sum(
+        run.status == "untrusted" for by_label in arms.values() for runs in by_label.values() for run in runs
+    )
+    stamp = f"fidelity lost in {lost} of the emulated runs" if lost else ""
+    return plot.finish(figure, "side-by-side", "Means over seeds, with 95% confidence intervals.", stamp)

@@ -1,0 +1,163 @@
+"""Tables of text about runs and studies, the same on the terminal and in a report."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+from cellcache.experiment.intervals import estimate, paired
+from cellcache.experiment.metrics import METRICS, lookup, metrics
+from cellcache.experiment.published import PUBLISHED, checks, ranks_as_published
+from cellcache.experiment.study import Run, Study, by_seed, value_text
+
+HEADLINE = metrics(
+    *("hit_ratio", "storage_use", "latency_ms.p50", "latency_ms.p95"),
+    *("wait_ms.mean", "wait_ms.p95", "backhaul_share", "moves_per_request"),
+)
+HOW = {"simulated": "Simulated, not measured", "emulated": "Measured on an emulated network"}
+_INTERVALS = "Means over seeds ± 95% confidence intervals."
+_UNTRUSTED = " † includes runs that lost fidelity."
+
+
+@dataclass(frozen=True)
+class Grid:
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    note: str = ""
+    labels: int = 1
+    """How many columns name the row. The rest hold figures."""
+
+
+def seeds_text(seeds: Sequence[int]) -> str:
+    spans = [
+        [seed for _, seed in span] for _, span in groupby(enumerate(sorted(seeds)), lambda p: p[1] - p[0])
+    ]
+    return ", ".join(str(span[0]) if len(span) == 1 else f"{span[0]}-{span[-1]}" for span in spans) or "none"
+
+
+def _flagged(name: str, runs: Sequence[Run]) -> str:
+    return f"{name} †" if any(run.status == "untrusted" for run in runs) else name
+
+
+def _note(text: str, runs: Sequence[Run]) -> str:
+    return text + _UNTRUSTED if any(run.status == "untrusted" for run in runs) else text
+
+
+def run_grid(summary: Mapping[str, Any]) -> Grid:
+    rows = []
+    for metric in METRICS:
+        if not metric.key.startswith("requests."):
+            value = lookup(summary, metric.key)
+            digits = 0 if metric.key.endswith("unanswered") else metric.digits
+            rows.append([metric.label, "-" if value is None else f"{value:.{digits}f}"])
+    return Grid("", ["metric", "value"], rows)
+
+
+def requests_text(summary: Mapping[str, Any]) -> str:
+    counts = dict(summary["requests"])
+    total = counts.pop("total", sum(counts.values()))
+    parts = [f"{n} {status}" for status, n in counts.items() if n or status != "interrupted"]
+    return f"{total} requests: {', '.join(parts)}"
+
+
+def means_grid(study: Study) -> Grid:
+    policies = study.manifest.policies
+    rows = [[m.label, *(study.mean(m.key, policy).text(m.digits) for policy in policies)] for m in METRICS]
+    rows.append(["seeds", *(str(len(study.finished(policy))) for policy in policies)])
+    header = ["metric", *(_flagged(policy, study.finished(policy)) for policy in policies)]
+    return Grid("Means", header, rows, _note(_INTERVALS, study.runs))
+
+
+def differences_grid(study: Study) -> Grid:
+    baseline = study.manifest.baseline
+    policies = [policy for policy in study.manifest.policies if policy != baseline]
+    rows = []
+    for metric in METRICS:
+        found = [study.difference(metric.key, policy) for policy in policies]
+        cells = ["* " * d.excludes_zero + d.text(metric.digits, signed=True) for d in found]
+        rows.append([metric.label, *cells])
+    header = [_flagged(policy, study.finished(policy) + study.finished(baseline)) for policy in policies]
+    note = "Paired by seed, ± 95% confidence intervals. * the interval excludes zero."
+    return Grid(f"Differences from {baseline}", ["metric", *header], rows, _note(note, study.runs))
+
+
+def sweep_grid(study: Study) -> Grid:
+    manifest = study.manifest
+    rows = [
+        [
+            *map(value_text, point.values()),
+            policy,
+            *(study.mean(metric.key, policy, point).text(metric.digits) for metric in HEADLINE),
+            str(len(study.finished(policy, point))),
+        ]
+        for point in manifest.points()
+        for policy in manifest.policies
+    ]
+    header = [*manifest.parameters, "policy", *(metric.label for metric in HEADLINE), "seeds"]
+    return Grid("Means", header, rows, _INTERVALS, len(manifest.parameters) + 1)
+
+
+def published_grid(study: Study) -> Grid:
+    rows = []
+    for check in checks(study):
+        limit = check.tolerance is None
+        verdict = "yes" if check.matches else "NO"
+        paper = f"< {check.published:g}" if limit else f"{check.published:.2f}"
+        rows.append([check.metric.label, check.policy, paper, check.ours.text(check.metric.digits), verdict])
+    verdict = "yes" if ranks_as_published(study) else "NO"
+    for policy, rank in zip(PUBLISHED, ("lowest", "middle", "highest"), strict=True):
+        rows.append(
+            ["latency, mean (ms)", policy, rank, study.mean("latency_ms.mean", policy).text(2), verdict]
+        )
+    note = (
+        f"{_INTERVALS} A match is within 0.07 for hit ratio and storage use, and within 0.10 for the share "
+        "under 10 ms. That non-cooperative may host each content on 4 stations is our inference."
+    )
+    return Grid("The paper's figures and ours", ["metric", "policy", "paper", "ours", "match"], rows, note, 2)
+
+
+def study_grids(study: Study) -> list[Grid]:
+    if study.manifest.kind == "sweep":
+        return [sweep_grid(study)]
+    if study.manifest.kind == "reproduction":
+        return [published_grid(study), means_grid(study), differences_grid(study)]
+    return [means_grid(study), *([differences_grid(study)] if len(study.manifest.policies) > 1 else [])]
+
+
+Arms = dict[str, dict[str, list[Run]]]
+"""Finished runs by policy, then by the label of the folder that they come from."""
+
+
+def side_by_side_grid(arms: Arms) -> Grid:
+    rows = []
+    for policy, by_label in arms.items():
+        for label, runs in by_label.items():
+            cells = [estimate(list(by_seed(runs, m.key).values())).text(m.digits) for m in HEADLINE]
+            rows.append([policy, _flagged(label, runs), *cells, seeds_text([run.seed for run in runs])])
+        if len(by_label) == 2:
+            first, second = by_label.values()
+            if shared := sorted({run.seed for run in first} & {run.seed for run in second}):
+                found = [paired(by_seed(second, m.key), by_seed(first, m.key)) for m in HEADLINE]
+                cells = [d.text(m.digits, signed=True) for d, m in zip(found, HEADLINE, strict=True)]
+                rows.append([policy, _flagged("difference", first + second), *cells, seeds_text(shared)])
+    note = (
+        f"{_INTERVALS} Where a policy's folders share seeds, only those count. "
+        "A difference is the row above it minus the row above that, paired by seed."
+    )
+    everything = [run for by_label in arms.values() for runs in by_label.values() for run in runs]
+    header = ["policy", "results", *(metric.label for metric in HEADLINE), "seeds"]
+    return Grid("", header, rows, _note(note, everything), 2)
+
+
+def warnings(study: Study, most: int = 20) -> list[str]:
+    """What a reader must know before trusting the study's figures."""
+    found = []
+    for status, what in (("untrusted", "FIDELITY LOST"), ("failed", "FAILED")):
+        runs = [run for run in study.runs if run.status == status]
+        found += [f"{what}: {run.name}: {run.note}" for run in runs[:most]]
+        if len(runs) > most:
+            found.append(f"{what}: {len(runs) - most} more runs, listed in runs.csv")
+    if missing := sum(run.status == "missing" for run in study.runs):
+        found.append(f"UNFINISHED: {missing} of {len(study.runs)} runs were interrupted or never started")
+    return found

@@ -1,0 +1,63 @@
+"""One run of a study, as a worker gets it and gives it back. Only the study's own process writes to the
+study's folder, so workers need not see it, and one that dies leaves nothing half written."""
+
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from cellcache.topology.errors import InputError, RunError
+from cellcache.topology.loading import load_scenario, save_scenario, with_settings
+from cellcache.topology.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Job:
+    scenario: Scenario
+    """At the sweep's point. Jobs share it, so the seed is kept apart."""
+    seed: int
+    policy: str
+    folder: Path
+
+    def resolved(self) -> Scenario:
+        return with_settings(self.scenario, {"seed": self.seed})
+
+
+@dataclass(frozen=True)
+class Outcome:
+    files: dict[str, bytes] = field(default_factory=dict)
+    """What belongs in the run's folder, by relative path."""
+    error: str | None = None
+
+
+def _contents(folder: Path) -> dict[str, bytes]:
+    return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def packed(scenario: Scenario) -> dict[str, bytes]:
+    """scenario.yaml and the files that it reads, by name: the same wherever the originals are kept."""
+    with tempfile.TemporaryDirectory(prefix="cellcache-") as scratch:
+        save_scenario(scenario, Path(scratch, "scenario.yaml"))
+        return _contents(Path(scratch))
+
+
+def run_job(job: Job, inputs: Mapping[str, bytes] | None = None) -> Outcome:
+    """On another machine, `inputs` are the packed scenario and any policy file, by name."""
+    try:
+        from cellcache.experiment.simulator import simulate
+
+        with tempfile.TemporaryDirectory(prefix="cellcache-") as scratch:
+            if inputs:
+                for name, content in inputs.items():
+                    Path(scratch, name).write_bytes(content)
+                policy = (
+                    str(Path(scratch, Path(job.policy).name)) if job.policy.endswith(".py") else job.policy
+                )
+                job = replace(job, scenario=load_scenario(Path(scratch, "scenario.yaml")), policy=policy)
+            out = Path(scratch, "results")
+            simulate(job.resolved(), job.policy, out)
+            return Outcome(_contents(out))
+    except (InputError, RunError) as error:
+        return Outcome(error=str(error))
+    except (Exception, SystemExit) as error:  # Whatever ends one run must not end the study.
+        return Outcome(error=f"{type(error).__name__}: {error}")

@@ -1,0 +1,193 @@
+"""The look of every figure, and the kinds of plot that they are made of."""
+
+import io
+import textwrap
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from cellcache.controller.policies.registry import BUILT_IN
+from cellcache.experiment.curves import ByPolicy
+from cellcache.experiment.intervals import Estimate, estimate
+
+# Okabe and Ito's colour-blind-safe palette. Dashes and markers repeat the distinction for print in grey.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9", "#777777")
+DASHES: tuple[Any, ...] = ("-", "--", "-.", "-", (0, (4, 1, 1, 1, 1, 1)), ":", (0, (6, 2)))
+MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<", ">")
+
+_STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e4e4e4",
+    "grid.linewidth": 0.6,
+    "lines.linewidth": 1.4,
+    "lines.markersize": 4.5,
+    "legend.frameon": False,
+    "legend.handlelength": 2.6,
+    "pdf.fonttype": 42,  # Publishers refuse the default Type 3 fonts.
+    "svg.hashsalt": "cellcache",
+    "savefig.dpi": 300,
+    "text.parse_math": False,  # Users' names stay text.
+    "text.usetex": False,
+}
+
+
+@dataclass(frozen=True)
+class Drawing:
+    name: str
+    caption: str
+    wide: bool
+    svg: bytes
+    pdf: bytes
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
+def styles(policies: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """A built-in policy looks the same in every figure."""
+    order = list(dict.fromkeys([*BUILT_IN, *policies]))
+    return {
+        policy: {
+            "color": COLOURS[index % len(COLOURS)],
+            "linestyle": DASHES[index % len(DASHES)],
+            "marker": MARKERS[index % len(MARKERS)],
+        }
+        for index, policy in enumerate(order)
+    }
+
+
+def canvas(panels: int = 1, height_in: float = 3.1, share_y: bool = False) -> tuple[Figure, list[Axes]]:
+    """One panel is a column of a paper wide. Several fill the page's width, four to a row."""
+    columns, rows = min(panels, 4), -(-panels // 4)
+    figure = Figure(figsize=(4.8 if panels == 1 else 9.8, height_in * rows), layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False, sharey=share_y).flat)
+
+
+def short(name: str) -> str:
+    return name if len(name) <= 28 else f"{name[:13]}…{name[-14:]}"
+
+
+def legend(figure: Figure, entries: Mapping[str, Mapping[str, Any]]) -> None:
+    handles = [Line2D([], [], **style) for style in entries.values()]
+    columns = 3 if figure.get_figwidth() < 6 else 6
+    figure.legend(handles, [short(name) for name in entries], loc="outside upper center", ncols=columns)
+
+
+def line_styles(policies: Iterable[str]) -> dict[str, dict[str, Any]]:
+    looks = styles(names := list(policies))
+    return {policy: {**looks[policy], "marker": ""} for policy in names}
+
+
+def finish(figure: Figure, name: str, caption: str, stamp: str) -> Drawing:
+    """`stamp` goes on the figure itself, so that it says how it was obtained wherever it is pasted."""
+    stamp = textwrap.fill(stamp, int(figure.get_figwidth() * 17))
+    figure.supxlabel(stamp, x=0.995, ha="right", fontsize=6.5, color="#555555")
+    svg, pdf = io.BytesIO(), io.BytesIO()
+    figure.savefig(svg, format="svg", metadata={"Date": None})
+    figure.set_layout_engine("none")  # Laying out takes longer than drawing, and once is enough.
+    figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    return Drawing(name, caption, figure.get_figwidth() > 6, svg.getvalue(), pdf.getvalue())
+
+
+def log_scale(axes: Axes, which: str) -> None:
+    axes.set(**{f"{which}scale": "log"})
+    axis = getattr(axes, f"{which}axis")
+    low, high = axis.get_view_interval()
+    steps = (1,) if high > 500 * low else (1, 2, 5) if high > 6 * low else range(1, 10)
+    axis.set_major_locator(ticker.LogLocator(subs=tuple(steps)))
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def over_events(axes: Axes, curves: ByPolicy, key: str) -> None:
+    """Each policy's mean over seeds, in the band of its confidence interval."""
+    for policy, style in line_styles(curves).items():
+        values = defaultdict(list)
+        for run in curves[policy]:
+            for event, value in run.by_event[key].items():
+                values[event].append(value)
+        events = range(max(values, default=-1) + 1)
+        means, margins = _arrays([estimate(values[event]) for event in events])
+        axes.plot(events, means, **style)
+        axes.fill_between(events, means - margins, means + margins, color=style["color"], alpha=0.15, lw=0)
+    axes.set_xlabel("event")
+    axes.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    axes.set_ylim(bottom=0)
+
+
+def _arrays(estimates: Sequence[Estimate]) -> tuple[Any, Any]:
+    """NaN, which is not drawn, stands for what is unknown."""
+    return np.array([e.mean for e in estimates], float), np.array([e.margin for e in estimates], float)
+
+
+def _pooled(curves: ByPolicy, policy: str, key: str) -> Any:
+    return np.concatenate([run.samples_ms[key] for run in curves[policy]])
+
+
+def cumulative(axes: Axes, curves: ByPolicy, key: str) -> None:
+    shares, positive = np.linspace(0, 1, 501), False
+    for policy, style in line_styles(curves).items():
+        if (samples := _pooled(curves, policy, key)).size:
+            axes.plot(np.quantile(samples, shares), shares, **style)
+            positive |= samples.max() > 0
+    if positive:
+        log_scale(axes, "x")
+    axes.set(ylim=(0, 1.02), ylabel="share of samples at or below")
+
+
+def violins(axes: Axes, curves: ByPolicy, key: str) -> None:
+    """On a log scale, since a few congested samples are far above the rest."""
+    from scipy.ndimage import gaussian_filter1d
+
+    looks = styles(curves)
+    for position, policy in enumerate(curves):
+        samples = _pooled(curves, policy, key)
+        if (samples := samples[samples > 0]).size:
+            logs = np.log10(samples)
+            edges = np.arange(logs.min() - 0.05, logs.max() + 0.06, 0.008)
+            density = gaussian_filter1d(np.histogram(logs, edges)[0].astype(float), 2.5, mode="constant")
+            half, at = 0.42 * density / density.max(), 10 ** ((edges[1:] + edges[:-1]) / 2)
+            colour = looks[policy]["color"]
+            axes.fill_betweenx(at, position - half, position + half, color=colour, alpha=0.55, lw=0.7)
+            low, median, high = np.quantile(samples, (0.25, 0.5, 0.75))
+            axes.plot([position] * 2, [low, high], color="black", linewidth=3.5, solid_capstyle="butt")
+            axes.plot(position, median, "o", color="white", markeredgecolor="black")
+    log_scale(axes, "y")
+    axes.set_xticks(range(len(curves)), [short(policy) for policy in curves])
+    axes.grid(False, axis="x")
+
+
+def point(axes: Axes, row: float, found: Estimate, **style: Any) -> None:
+    if found.mean is not None:
+        axes.errorbar(found.mean, row, xerr=found.margin, **{**style, "linestyle": ""}, capsize=2)
+
+
+def name_rows(axes: Axes, names: Sequence[str], title: str) -> None:
+    axes.set_yticks(range(len(names)), [short(name) for name in names])
+    axes.set(ylim=(len(names) - 0.4, -0.6), title=title)
+    axes.xaxis.set_major_locator(ticker.MaxNLocator(4))
+    axes.grid(False, axis="y")
+
+
+def trend(axes: Axes, places: Sequence[float], estimates: Sequence[Estimate], **style: Any) -> None:
+    means, margins = _arrays(estimates)
+    axes.errorbar(places, means, yerr=margins, capsize=2, elinewidth=0.8, **style)

@@ -1,0 +1,92 @@
+"""One self-contained HTML file about results folders, with its figures beside it as PDF and SVG."""
+
+from base64 import b64encode
+from collections.abc import Iterable
+from importlib.metadata import version
+from importlib.resources import files
+from pathlib import Path
+
+from cellcache.experiment.folders import make_folder, new_folder, write_whole, writing
+from cellcache.experiment.results import Results, read_results
+from cellcache.experiment.study import Study, read_study
+from cellcache.topology.errors import InputError
+
+_SIGNATURE = b'<meta name="generator" content="cellcache'
+
+
+def figures_folder(report: Path) -> Path:
+    return report.with_name(f"{report.stem}-figures")
+
+
+def _read(folder: Path) -> Results | Study:
+    if (folder / "study.json").exists():
+        return read_study(folder)
+    if folder.is_file():
+        raise InputError(f"{folder} is a file; give the folder that holds the results")
+    if folder.is_dir() and not (folder / "run.json").exists():
+        inside = sorted(path.parent for name in ("study", "run") for path in folder.glob(f"*/{name}.json"))
+        cure = f"did you mean {inside[-1]}?" if inside else "give a folder that cellcache wrote"
+        raise InputError(f"{folder} holds no results (neither run.json nor study.json); {cure}")
+    return read_results(folder)
+
+
+def _is_ours(path: Path) -> bool:
+    with path.open("rb") as file:
+        return _SIGNATURE in file.read(1000)
+
+
+def _destination(folders: list[Path], out: Path | None, overwrite: bool) -> Path:
+    """A folder's own report only restates the folder, so it is the one file that is replaced unasked."""
+    if out is None:
+        path = (folders[0] if len(folders) == 1 else new_folder("report")) / "report.html"
+        if path.is_file() and _is_ours(path):
+            return path
+    elif out.is_dir() or not out.suffix:
+        path = out / "report.html"
+    elif out.suffix.lower() in (".html", ".htm"):
+        path = out
+    else:
+        raise InputError(f"--out {out}: a report is HTML; give a name that ends in .html")
+    for taken in (path, figures_folder(path)):
+        if taken.exists() and not overwrite:
+            raise InputError(f"{taken} exists; choose another --out, or add --overwrite")
+    return path
+
+
+def write_report(
+    folders: str | Path | Iterable[str | Path], out: str | Path | None = None, overwrite: bool = False
+) -> Path:
+    """Report on runs, comparisons and sweeps, side by side where there are several. Returns the file."""
+    from jinja2 import Environment, StrictUndefined
+
+    from cellcache.experiment.plotting import house_style
+    from cellcache.experiment.sections import sections
+
+    given = map(Path, [folders] if isinstance(folders, str | Path) else folders)
+    paths = list({path.resolve(): path for path in given}.values())
+    if not paths:
+        raise InputError("a report needs at least one results folder")
+    sources = [_read(path) for path in paths]
+    path = _destination(paths, None if out is None else Path(out), overwrite)
+    with house_style():
+        parts = sections(sources)
+    prefixes = [f"{number}-" if len(parts) > 1 else "" for number in range(1, len(parts) + 1)]
+
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["base64"] = lambda content: b64encode(content).decode()
+    template = (files("cellcache.experiment") / "templates" / "report.html").read_text(encoding="utf-8")
+    page = environment.from_string(template).render(
+        sections=parts, prefixes=prefixes, version=version("cellcache")
+    )
+
+    with writing(path):
+        make_folder(path.parent)
+        write_whole(path, page)
+        make_folder(figures := figures_folder(path))
+    for prefix, part in zip(prefixes, parts, strict=True):
+        for drawing in part.drawings:
+            write_whole(figures / f"{prefix}{drawing.name}.svg", drawing.svg)
+            write_whole(figures / f"{prefix}{drawing.name}.pdf", drawing.pdf)
+    return path

@@ -1,0 +1,108 @@
+"""The studies that can be run: compare, sweep and reproduce."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from cellcache.controller.policies.registry import BUILT_IN
+from cellcache.experiment.cluster import run_on_cluster
+from cellcache.experiment.conduct import Progress, Runner, conduct
+from cellcache.experiment.design import design
+from cellcache.experiment.emulations import run_emulated
+from cellcache.experiment.published import PUBLISHED
+from cellcache.experiment.study import Study
+from cellcache.experiment.workers import cores, run_locally
+from cellcache.topology.errors import InputError
+from cellcache.topology.loading import load_scenario
+from cellcache.topology.scenario import Scenario
+
+
+def as_scenario(scenario: Scenario | str | Path) -> Scenario:
+    return scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+
+
+def _listed(policies: Sequence[str | Path]) -> list[str]:
+    return [str(policies)] if isinstance(policies, str | Path) else [str(policy) for policy in policies]
+
+
+def _simulator(jobs: int | None, scheduler: str | None = None) -> Runner:
+    if jobs is not None and scheduler is not None:
+        raise InputError("--jobs counts this machine's processes; leave it out with --scheduler")
+    if jobs is not None and jobs < 1:
+        raise InputError(f"--jobs is {jobs}; give 1 or more")
+    if scheduler is not None:
+        return partial(run_on_cluster, scheduler=scheduler)
+    return partial(run_locally, processes=jobs or cores())
+
+
+def compare(
+    scenario: Scenario | str | Path = "paper",
+    policies: Sequence[str | Path] = BUILT_IN,
+    seeds: int | Iterable[int] | None = None,
+    *,
+    baseline: str | None = None,
+    emulate: bool = False,
+    repeat_untrusted: bool = False,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Study:
+    """Run each policy on each seed. `seeds` lists them, or counts them from the scenario's own:
+    10 by default, or 3 when emulated.
+
+    An `out` that holds the same comparison is resumed. A run that fails is marked in `Study.runs`.
+    """
+    if emulate and jobs not in (None, 1):
+        raise InputError("emulations run one at a time; leave --jobs out with --emulate")
+    if repeat_untrusted and not emulate:
+        raise InputError("only an emulation can be untrusted; add --emulate, or drop --repeat-untrusted")
+    if seeds is None:
+        seeds = 3 if emulate else 10
+    runner: Runner = run_emulated if emulate else _simulator(jobs)
+    chosen, sources = as_scenario(scenario), _listed(policies)
+    manifest = design("comparison", "emulated" if emulate else "simulated", chosen, sources, seeds, baseline)
+    return conduct(manifest, chosen, sources, runner, out, overwrite, progress, repeat_untrusted)
+
+
+def sweep(
+    scenario: Scenario | str | Path,
+    parameters: Mapping[str, Iterable[Any]],
+    policies: Sequence[str | Path] = BUILT_IN,
+    seeds: int | Iterable[int] = 10,
+    *,
+    baseline: str | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Study:
+    """Simulate a comparison at every combination of `parameters`, such as {"requests.zipf": [0.4, 1.2]}.
+
+    It runs on this machine's cores, or on the Dask cluster whose address is `scheduler`.
+    """
+    if not parameters:
+        raise InputError("a sweep needs something to vary, as in --vary requests.zipf=0.4,0.8,1.2")
+    for key, values in parameters.items():
+        if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+            raise InputError(f"{key}: {values!r} is one value; give a list of them")
+    runner = _simulator(jobs, scheduler)
+    chosen, sources = as_scenario(scenario), _listed(policies)
+    manifest = design("sweep", "simulated", chosen, sources, seeds, baseline, parameters)
+    return conduct(manifest, chosen, sources, runner, out, overwrite, progress)
+
+
+def reproduce(
+    seeds: int | Iterable[int] = 10,
+    *,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Study:
+    """Simulate the paper's three policies under the settings of its published figures."""
+    scenario, policies, runner = load_scenario("paper-published"), list(PUBLISHED), _simulator(jobs)
+    manifest = design("reproduction", "simulated", scenario, policies, seeds)
+    return conduct(manifest, scenario, policies, runner, out, overwrite, progress)

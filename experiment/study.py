@@ -1,0 +1,216 @@
+"""A study is policies run on the same seeds: at one setting in a comparison, at many in a sweep.
+
+This module is its folder format, and the figures that follow from its runs.
+"""
+
+import hashlib
+import json
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import product
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from cellcache.experiment.csvfiles import csv_text
+from cellcache.experiment.folders import slug, write_whole
+from cellcache.experiment.intervals import Estimate, estimate, paired
+from cellcache.experiment.metrics import METRICS, SUMMARY_KEYS, lookup
+from cellcache.experiment.results import FORMAT, Mode, distrust, read_summary, read_versioned
+from cellcache.topology.errors import InputError
+from cellcache.topology.loading import load_scenario
+from cellcache.topology.scenario import Scenario
+
+MAX_RUNS = 100_000
+ERROR_FILE = "error.txt"
+
+Kind = Literal["comparison", "reproduction", "sweep"]
+Point = Mapping[str, Any]
+"""One value for each parameter of a sweep; empty in a comparison."""
+
+
+class Manifest(BaseModel):
+    """study.json"""
+
+    model_config = ConfigDict(frozen=True)
+    format: int = FORMAT
+    kind: Kind
+    mode: Mode
+    policies: list[str] = Field(min_length=1)
+    baseline: str
+    seeds: list[int] = Field(min_length=1)
+    parameters: dict[str, list[Any]] = {}
+    fingerprints: dict[str, str] = {}
+    """Of everything that the stored runs depend on. A study resumes only while they hold."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "Manifest":
+        if self.baseline not in self.policies:
+            raise ValueError(f"the baseline {self.baseline!r} is not among {', '.join(self.policies)}")
+        runs = len(self.policies) * len(self.seeds) * math.prod(map(len, self.parameters.values()))
+        if not 0 < runs <= MAX_RUNS:
+            raise ValueError(f"that is {runs:,} runs; a study takes 1 to {MAX_RUNS:,}")
+        return self
+
+    def points(self) -> list[Point]:
+        return [dict(zip(self.parameters, row, strict=True)) for row in product(*self.parameters.values())]
+
+    def cells(self) -> Iterator[tuple[Point, int, str]]:
+        """Seed by seed, so that a study stopped part-way is still paired."""
+        return product(self.points(), self.seeds, self.policies)
+
+
+def value_text(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def point_text(point: Point) -> str:
+    return ", ".join(f"{key}={value_text(value)}" for key, value in point.items())
+
+
+def _folder_name(text: str) -> str:
+    """Distinct for distinct texts, even where the file system ignores case."""
+    name = slug(text)
+    return name if name == text.lower() else f"{name}-{hashlib.sha256(text.encode()).hexdigest()[:8]}"
+
+
+def run_folder(folder: Path, point: Point, policy: str, seed: int) -> Path:
+    settings = (_folder_name(f"{key}={value_text(point[key])}") for key in sorted(point))
+    return Path(folder, "runs", *settings, _folder_name(policy), f"seed-{seed}")
+
+
+@dataclass(frozen=True)
+class Run:
+    """`summary` is None unless the run reached its end. `note` says what is wrong, if anything is."""
+
+    point: Point
+    policy: str
+    seed: int
+    folder: Path
+    status: Literal["ok", "untrusted", "failed", "missing"]
+    note: str = ""
+    summary: dict[str, Any] | None = field(default=None, repr=False)
+
+    @property
+    def name(self) -> str:
+        return ", ".join(filter(None, (point_text(self.point), self.policy, f"seed {self.seed}")))
+
+
+def _read_run(folder: Path, point: Point, policy: str, seed: int) -> Run:
+    place = (point, policy, seed, run_folder(folder, point, policy, seed))
+    error = place[-1] / ERROR_FILE
+    if error.is_file():
+        return Run(*place, "failed", error.read_text(encoding="utf-8", errors="replace").strip())
+    try:
+        summary = read_summary(place[-1])
+    except InputError as damage:
+        return Run(*place, "failed", str(damage))
+    if summary is None or summary["interrupted"]:
+        return Run(*place, "missing", "interrupted" if place[-1].exists() else "not run yet")
+    reasons = distrust(summary)
+    return Run(*place, "untrusted" if reasons else "ok", "; ".join(reasons), summary)
+
+
+def by_seed(runs: list[Run], metric: str) -> dict[int, float]:
+    values = {run.seed: lookup(run.summary or {}, metric) for run in runs}
+    return {seed: value for seed, value in values.items() if value is not None}
+
+
+class Study:
+    """A comparison or a sweep, as its folder holds it now."""
+
+    def __init__(self, folder: Path, manifest: Manifest, scenario: Scenario) -> None:
+        self.folder, self.manifest, self.scenario = folder, manifest, scenario
+        self.runs = [_read_run(folder, point, policy, seed) for point, seed, policy in manifest.cells()]
+        self._finished: dict[tuple[str, str], list[Run]] = {}
+        for run in self.runs:
+            group = self._finished.setdefault(self._key(run.policy, run.point), [])
+            if run.summary is not None:
+                group.append(run)
+
+    def __repr__(self) -> str:
+        return f"<{self.manifest.mode} {self.manifest.kind} of {len(self.runs)} runs in {self.folder}>"
+
+    @staticmethod
+    def _key(policy: str, point: Point) -> tuple[str, str]:
+        return policy, point_text(dict(sorted(point.items())))
+
+    def finished(self, policy: str, point: Point | None = None) -> list[Run]:
+        """The policy's runs that reached their end, untrusted ones too. A sweep needs the `point`."""
+        try:
+            return self._finished[self._key(policy, point or {})]
+        except KeyError:
+            raise InputError(
+                f"{self.folder} has no policy {policy!r} at {dict(point or {})}; it has "
+                f"{', '.join(self.manifest.policies)} at {self.manifest.parameters}"
+            ) from None
+
+    def _values(self, metric: str, policy: str, point: Point | None) -> dict[int, float]:
+        if metric not in SUMMARY_KEYS:
+            raise InputError(f"unknown metric {metric!r}; choose from {', '.join(SUMMARY_KEYS)}")
+        return by_seed(self.finished(policy, point), metric)
+
+    def mean(self, metric: str, policy: str, point: Point | None = None) -> Estimate:
+        """A metric such as "wait_ms.p95", over the seeds."""
+        return estimate(list(self._values(metric, policy, point).values()))
+
+    def difference(
+        self, metric: str, policy: str, baseline: str | None = None, point: Point | None = None
+    ) -> Estimate:
+        """The policy's metric minus the baseline's, paired by seed."""
+        others = self._values(metric, baseline or self.manifest.baseline, point)
+        return paired(self._values(metric, policy, point), others)
+
+    def rows(self) -> list[dict[str, Any]]:
+        """The tidy table, one row a run. `pandas.DataFrame` takes it as it is."""
+        return [
+            {
+                **run.point,
+                "policy": run.policy,
+                "seed": run.seed,
+                "mode": self.manifest.mode,
+                "status": run.status,
+                **{key: lookup(run.summary or {}, key) for key in SUMMARY_KEYS},
+                "note": run.note,
+            }
+            for run in self.runs
+        ]
+
+
+def _mean_rows(study: Study) -> Iterator[dict[str, Any]]:
+    manifest = study.manifest
+    for point, policy, metric in product(manifest.points(), manifest.policies, METRICS):
+        mean = study.mean(metric.key, policy, point)
+        difference = study.difference(metric.key, policy, point=point)
+        yield {
+            **point,
+            "policy": policy,
+            "mode": manifest.mode,
+            "metric": metric.key,
+            "seeds": mean.seeds,
+            "untrusted": sum(run.status == "untrusted" for run in study.finished(policy, point)),
+            "mean": mean.mean,
+            "margin": mean.margin,
+            "baseline": manifest.baseline,
+            "pairs": difference.seeds,
+            "difference": difference.mean,
+            "difference_margin": difference.margin,
+        }
+
+
+def write_tables(study: Study) -> None:
+    for name, rows in (("runs.csv", study.rows()), ("means.csv", list(_mean_rows(study)))):
+        cells = ([value_text(v) if isinstance(v, list | dict) else v for v in row.values()] for row in rows)
+        write_whole(study.folder / name, csv_text([list(rows[0]), *cells]))
+
+
+def read_study(folder: str | Path) -> Study:
+    """A comparison, reproduction or sweep, finished or not."""
+    folder = Path(folder)
+    for name in ("study.json", "scenario.yaml"):
+        if not (folder / name).is_file():
+            raise InputError(f"{folder} has no {name}; give a folder that compare, reproduce or sweep wrote")
+    manifest = read_versioned(folder / "study.json", Manifest)
+    return Study(folder, manifest, load_scenario(folder / "scenario.yaml"))
