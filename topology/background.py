@@ -17,7 +17,7 @@ def _wander(
     """One flow: it rests, saturates a link chosen uniformly, and moves on."""
     while True:
         yield from repeat(None, int(random.integers(1, spec.min_events + 1)))
-        link = links[random.integers(len(links))]
+        link = links[int(random.integers(len(links)))]
         yield from repeat((link.a, link.b), int(random.integers(spec.min_events, spec.max_events + 1)))
 
 

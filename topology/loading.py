@@ -1,61 +1,179 @@
 """Finding a scenario by name or path, changing its values, and writing it out."""
 
-from collections.abc import Iterable, Mapping
+import copy
+import os
+import re
+import shutil
+from collections.abc import Iterable, Iterator, Mapping
+from difflib import get_close_matches
 from importlib.resources import as_file, files
 from pathlib import Path
 from typing import Any
 
 import yaml
 
+from cellcache.topology.checks import check_scenario
 from cellcache.topology.errors import InputError
-from cellcache.topology.reading import read_yaml, validate
+from cellcache.topology.reading import parse_yaml, read_yaml, validate
 from cellcache.topology.scenario import Scenario
+from cellcache.topology.text import shown
 
 _BUILT_IN = files("cellcache.topology") / "scenarios"
+_SIDE_FILES = {"library.file": "library", "requests.trace": "requests", "users.trace": "mobility"}
+_GRID_KEYS = ("macro_cells", "small_cells_per_macro", "spacing_m", "mesh")
+# A value on the left makes the keys on the right count for nothing.
+_REPLACES = {
+    ("network", "stations"): _GRID_KEYS,
+    ("library", "contents"): ("count", "sizes_mb"),
+    ("library", "file"): ("count", "sizes_mb"),
+    ("requests", "trace"): ("rate", "zipf", "shift_at_events"),
+}
 
 
 def built_in_names() -> list[str]:
     return sorted(entry.name.removesuffix(".yaml") for entry in _BUILT_IN.iterdir())
 
 
-def load_scenario(source: str | Path = "paper", settings: Mapping[str, Any] | None = None) -> Scenario:
-    """A built-in scenario or a YAML file, with `settings` (dotted keys) applied."""
+def _side_files(data: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str, str]]:
+    """Every mapping and key that name a side file, with a label for that file."""
+    for dotted, kind in _SIDE_FILES.items():
+        section, key = dotted.split(".")
+        places = [(data[section], key, kind)]
+        for number, settings in enumerate(data["per_policy"].values(), 1):
+            places += [
+                (settings, dotted, f"{kind}-{number}"),
+                (settings.get(section), key, f"{kind}-{number}"),
+            ]
+        for holder, name, label in places:
+            if isinstance(holder, dict) and holder.get(name) and isinstance(holder[name], str):
+                yield holder, name, label
+
+
+def _anchored(scenario: Scenario, folder: Path, place: str) -> Scenario:
+    """With its side files' paths made absolute, so that it means the same from any working directory."""
+    data = scenario.model_dump(mode="json")
+    named = list(_side_files(data))
+    for holder, key, _ in named:
+        if "\0" in holder[key]:
+            raise InputError(f"{place}: {shown(holder[key])} is not a file's name")
+        holder[key] = os.path.abspath(folder / os.path.expanduser(holder[key].replace("\\", "/")))
+    return validate(Scenario, data, place) if named else scenario
+
+
+def _read(source: str | Path) -> Scenario:
     if str(source) in built_in_names():
         with as_file(_BUILT_IN / f"{source}.yaml") as path:
-            data = read_yaml(path)
-    elif Path(source).is_file():
-        data = read_yaml(Path(source))
-    else:
-        raise InputError(f"{source}: no such file; the built-in scenarios are {', '.join(built_in_names())}")
-    return with_settings(validate(Scenario, data, str(source)), settings or {})
+            return validate(Scenario, read_yaml(path), str(source))
+    path = Path(source)
+    if not os.path.exists(path):
+        close = get_close_matches(str(source), built_in_names(), 1)
+        hint = f"did you mean {close[0]}? The" if close else "the"
+        raise InputError(
+            f"{source}: no such file; {hint} built-in scenarios are {', '.join(built_in_names())}"
+        )
+    data = read_yaml(path)
+    if isinstance(data, dict):
+        data.setdefault("name", path.stem[:100])  # Or its results would pass for the paper scenario's.
+    return _anchored(validate(Scenario, data, str(source)), path.parent, str(source))
+
+
+def load_scenario(source: str | Path = "paper", settings: Mapping[str, Any] | None = None) -> Scenario:
+    """A built-in scenario or a YAML file, with `settings` (dotted keys) applied, checked."""
+    scenario = with_settings(_read(source), settings or {})
+    place = f"{source} with --set" if settings and set(settings) - {"seed", "events"} else str(source)
+    check_scenario(scenario, place)
+    for policy, own in scenario.per_policy.items():
+        own_place = f"{place}: per_policy.{policy}"
+        if any(key.startswith("per_policy") for key in own):
+            raise InputError(f"{own_place}: it cannot change per_policy itself; remove that key")
+        check_scenario(_changed(scenario, own, own_place), own_place)
+    return scenario
 
 
 def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
     """`--set` arguments, each `key=value` with a YAML value."""
-    return {key: yaml.safe_load(value) for key, _, value in (item.partition("=") for item in assignments)}
+    settings = {}
+    for item in assignments:
+        key, _, value = (part.strip() for part in item.partition("="))
+        if not key or not value:
+            raise InputError(f"--set {shown(item)}: expected KEY=VALUE, as in requests.rate=10")
+        settings[key] = parse_yaml(value, f"--set {shown(key)}")
+    return settings
+
+
+def _assign(data: dict[str, Any], key: str, value: Any, place: str) -> None:
+    if key.startswith("per_policy."):  # A policy's own keys keep their dots.
+        steps = key.split(".", 2)
+    else:
+        steps = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
+    section: Any = data
+    for depth, step in enumerate(steps):
+        parent = ".".join(steps[:depth])
+        index: int | str = step
+        if isinstance(section, list):
+            if not re.fullmatch(r"[0-9]{1,9}", step) or int(step) >= len(section):
+                raise InputError(
+                    f"{place}: {shown(key)}: {parent} is a list of {len(section)}; "
+                    "give a position in it, from 0, or set the whole list"
+                )
+            index = int(step)
+        elif not isinstance(section, dict):
+            raise InputError(f"{place}: {shown(key)}: {parent} has no keys under it; set {parent} itself")
+        if depth == len(steps) - 1:
+            section[index] = copy.deepcopy(value)
+        else:
+            section = section.setdefault(index, {}) if isinstance(section, dict) else section[int(index)]
+
+
+def _changed(scenario: Scenario, settings: Mapping[str, Any], place: str) -> Scenario:
+    if not settings:
+        return scenario
+    data = scenario.model_dump(mode="json")
+    for key, value in settings.items():
+        _assign(data, key, os.fspath(value) if isinstance(value, Path) else value, place)
+    changed = validate(Scenario, data, place)
+    for (section, winner), losers in _REPLACES.items():
+        for key in (f"{section}.{loser}" for loser in losers):
+            if key in settings and getattr(getattr(changed, section), winner):
+                raise InputError(f"{place}: {key} has no effect, since this scenario has {section}.{winner}")
+    return _anchored(changed, Path(), place)
 
 
 def with_settings(scenario: Scenario, settings: Mapping[str, Any]) -> Scenario:
-    data = scenario.model_dump(mode="json")
-    for key, value in settings.items():
-        *parents, last = key.split(".")
-        section = data
-        for parent in parents:
-            section = section.setdefault(parent, {})
-        section[last] = value
-    return validate(Scenario, data, "--set")
+    """A copy with the values of these dotted keys replaced. Paths start at the working directory."""
+    return _changed(scenario, settings, "--set")
 
 
 def for_policy(scenario: Scenario, policy: str) -> Scenario:
     """The scenario as this policy runs it."""
-    return with_settings(scenario, scenario.per_policy.get(policy, {}))
+    if policy not in scenario.per_policy:
+        for name in scenario.per_policy:
+            if re.sub(r"[\W_]", "", name.lower()) == re.sub(r"[\W_]", "", policy.lower()):
+                raise InputError(f"per_policy.{name} does not apply to {policy}; spell it {policy}")
+    return _changed(scenario, scenario.per_policy.get(policy, {}), f"per_policy.{policy}")
+
+
+def dump_yaml(data: Mapping[str, Any]) -> str:
+    dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+    return yaml.dump(data, Dumper=dumper, sort_keys=False, default_flow_style=None, width=110)
 
 
 def dump_scenario(scenario: Scenario) -> str:
     """YAML with every value spelled out."""
-    return yaml.safe_dump(scenario.model_dump(mode="json"), sort_keys=False, default_flow_style=None)
+    return dump_yaml(scenario.model_dump(mode="json"))
 
 
 def save_scenario(scenario: Scenario, path: Path) -> None:
-    """Write it so that it loads again wherever its folder is moved."""
-    path.write_text(dump_scenario(scenario), encoding="utf-8")
+    """Write it so that it loads again wherever its folder is moved.
+
+    Its side files are copied next to it, as in scenario.requests.csv for scenario.yaml.
+    """
+    data = scenario.model_dump(mode="json")
+    for holder, key, label in _side_files(data):
+        source = Path(holder[key])
+        packed = source.suffix if source.suffix in (".gz", ".bz2", ".xz") else ""
+        target = path.with_name(f"{path.stem}.{label}.csv{packed}")
+        if not (target.exists() and target.samefile(source)):
+            shutil.copyfile(source, target)
+        holder[key] = target.name
+    path.write_text(dump_yaml(data), encoding="utf-8")

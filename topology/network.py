@@ -2,7 +2,8 @@
 
 import math
 from dataclasses import dataclass
-from itertools import combinations
+
+from scipy.spatial import KDTree
 
 from cellcache.topology.scenario import ORIGIN, LinkSpec, NetworkSpec, Scenario, StationSpec
 
@@ -35,7 +36,8 @@ def _grid(spec: NetworkSpec) -> tuple[list[StationSpec], list[LinkSpec]]:
     width = max(1, math.isqrt(each))
     height = math.ceil(each / width)
     blocks_across = math.ceil(math.sqrt(spec.macro_cells))
-    macros, smalls, links = [], [], []
+    macros, links = [], []
+    smalls: list[StationSpec] = []
     for block in range(spec.macro_cells):
         macro = f"mbs{block + 1}"
         for index in range(each):
@@ -54,11 +56,8 @@ def _grid(spec: NetworkSpec) -> tuple[list[StationSpec], list[LinkSpec]]:
         if block >= blocks_across:
             links.append(LinkSpec(a=f"mbs{block + 1 - blocks_across}", b=macro))
     if spec.mesh:
-        links += [
-            LinkSpec(a=one.id, b=other.id)
-            for one, other in combinations(smalls, 2)
-            if math.hypot(one.x_m - other.x_m, one.y_m - other.y_m) < spacing * 1.01
-        ]
+        neighbours = KDTree([(small.x_m, small.y_m) for small in smalls]).query_pairs(spacing * 1.01)
+        links += [LinkSpec(a=smalls[one].id, b=smalls[other].id) for one, other in sorted(neighbours)]
     return macros + smalls, links
 
 

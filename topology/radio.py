@@ -13,7 +13,7 @@ from cellcache.topology.scenario import RadioSpec
 Points = NDArray[np.float64]
 """One row of x and y, in metres, for each user."""
 
-_NEARBY = 8  # Radii may differ, so the nearest cell is not always one that covers.
+_KEPT = 2  # The most cells that a user holds.
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,11 +29,19 @@ class Coverage:
         self._cells = [site for site in sites if site.radius_m > 0]
         self._centres = np.array([(cell.x_m, cell.y_m) for cell in self._cells])
         self._radii = np.array([cell.radius_m for cell in self._cells])
-        self._tree = KDTree(self._centres)
+        # Among cells of one radius the nearest are those that cover, so each radius has its own tree.
+        groups = [np.flatnonzero(self._radii == radius) for radius in np.unique(self._radii)]
+        self._trees = [(group, KDTree(self._centres[group])) for group in groups]
 
     def _reach(self, points: Points) -> tuple[NDArray[np.intp], Points]:
-        """Each point's nearby cells, nearest first, and its distance to them as a share of their radius."""
-        distances, cells = self._tree.query(points, k=list(range(1, min(_NEARBY, len(self._cells)) + 1)))
+        """Each point's best cells, those that cover first, and its distance as a share of their radius."""
+        cells, distances = np.empty((len(points), 0), np.intp), np.empty((len(points), 0))
+        for group, tree in self._trees:
+            near, members = tree.query(points, k=list(range(1, min(_KEPT, len(group)) + 1)))
+            cells, distances = np.hstack([cells, group[members]]), np.hstack([distances, near])
+            if len(self._trees) > 1:
+                best = np.lexsort((distances, distances > self._radii[cells]))[:, :_KEPT]
+                cells, distances = np.take_along_axis(cells, best, 1), np.take_along_axis(distances, best, 1)
         return cells, distances / self._radii[cells]
 
     def covers(self, points: Points) -> NDArray[np.bool_]:

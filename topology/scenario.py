@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 
-from cellcache.topology.schema import ContentName, Model, NodeName, NonNegative, Positive, Share
+from cellcache.topology.schema import ALGORITHM_PATTERN, ContentName, Model, NodeName, NonNegative, Positive
 
 ORIGIN = "origin"
 
@@ -51,7 +51,7 @@ class NetworkSpec(Model):
 
     macro_cells: Annotated[int, Field(ge=1, le=1000)] = 2
     small_cells_per_macro: Annotated[int, Field(ge=1, le=1000)] = 15
-    spacing_m: Positive = 110
+    spacing_m: Annotated[float, Field(gt=0, le=100_000)] = 110
     mesh: bool = False
     stations: tuple[StationSpec, ...] = ()
     links: tuple[LinkSpec, ...] = ()
@@ -81,7 +81,11 @@ class UsersSpec(Model):
     """Where the first users start. The rest start at random, in coverage."""
     mobility: Literal["walk", "waypoint", "static", "trace"] = "walk"
     step_m: NonNegative = 10
+    """The farthest that a user moves in one event."""
+    pause_events: Count = 5
+    """The longest rest at a waypoint."""
     trace: str | None = None
+    """A file of waypoints. Users that it does not name stand still."""
 
 
 class ContentSpec(Model):
@@ -101,6 +105,8 @@ class LibrarySpec(Model):
     min_throughput_mbps: Positive = 100
     hosts_per_content: Count | None = None
     contents: tuple[ContentSpec, ...] = ()
+    file: str | None = None
+    """A file of names and sizes, for a library too long to list here."""
 
 
 class RequestSpec(Model):
@@ -182,7 +188,7 @@ class ScaleSpec(Model):
 
 
 class TransportSpec(Model):
-    congestion_control: Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]{0,14}$")] = "cubic"
+    congestion_control: Annotated[str, Field(pattern=ALGORITHM_PATTERN)] = "cubic"
 
 
 class SimulationSpec(Model):

@@ -1,6 +1,8 @@
 """Building blocks of every validated format."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from difflib import get_close_matches
+from itertools import islice
 from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -10,8 +12,16 @@ NonNegative = Annotated[float, Field(ge=0, le=1e15)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Id = Annotated[str, Field(min_length=1, max_length=200)]
 # Names that reach a shell, a URL or an interface. 15 characters is the kernel's limit for the last.
-NodeName = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_-]{0,14}$")]
-ContentName = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$")]
+NODE_PATTERN = r"^[A-Za-z][A-Za-z0-9_-]{0,14}$"
+CONTENT_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
+ALGORITHM_PATTERN = r"^[a-z][a-z0-9_]{0,14}$"
+PATTERN_RULES = {
+    NODE_PATTERN: "at most 15 ASCII letters, digits, - and _, a letter first (it names a network interface)",
+    CONTENT_PATTERN: "at most 64 ASCII letters, digits, -, _ and ., a letter or digit first",
+    ALGORITHM_PATTERN: "the kernel's name for it, such as cubic, reno or bbr",
+}
+NodeName = Annotated[str, Field(pattern=NODE_PATTERN)]
+ContentName = Annotated[str, Field(pattern=CONTENT_PATTERN)]
 
 
 class Model(BaseModel):
@@ -30,6 +40,8 @@ def unique(place: str, names: Iterable[str]) -> set[str]:
     return seen
 
 
-def known(place: str, name: str, names: set[str], kind: str) -> None:
+def known(place: str, name: str, names: Collection[str], kind: str) -> None:
     if name not in names:
-        raise ValueError(f"{place}: there is no {kind} {name!r}; add it or correct the name")
+        close = get_close_matches(name, sorted(islice(names, 5000)), 1, 0.7)
+        cure = f"did you mean {close[0]!r}?" if close else "add it or correct the name"
+        raise ValueError(f"{place}: there is no {kind} {name[:200]!r}; {cure}")

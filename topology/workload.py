@@ -6,8 +6,9 @@ from itertools import count
 
 import numpy as np
 
-from cellcache.topology.scenario import ContentSpec, Scenario
+from cellcache.topology.scenario import RequestsSpec, Scenario
 from cellcache.topology.snapshot import Content
+from cellcache.topology.traces import ANY_USER, RequestTrace, read_library, read_requests
 
 
 @dataclass(frozen=True)
@@ -21,26 +22,62 @@ class Arrival:
 
 def build_library(scenario: Scenario, stations: Sequence[str], random: np.random.Generator) -> list[Content]:
     spec = scenario.library
-    listed = spec.contents or [
-        ContentSpec(id=f"c{index + 1}", size_mb=size_mb)
-        for index, size_mb in enumerate(random.choice(spec.sizes_mb, spec.count).tolist())
-    ]
 
-    def hosts(content: ContentSpec) -> tuple[str, ...] | None:
-        if content.hosts is not None or spec.hosts_per_content is None:
-            return content.hosts
+    def hosts() -> tuple[str, ...] | None:
+        if spec.hosts_per_content is None:
+            return None
         return tuple(stations[i] for i in sorted(random.permutation(len(stations))[: spec.hosts_per_content]))
 
+    if spec.contents:
+        return [
+            Content(
+                id=content.id,
+                size_mb=content.size_mb,
+                buffer_mbit=content.buffer_mbit or spec.buffer_mbit,
+                min_throughput_mbps=content.min_throughput_mbps or spec.min_throughput_mbps,
+                hosts=hosts() if content.hosts is None else content.hosts,
+            )
+            for content in spec.contents
+        ]
+    if spec.file:
+        sizes = read_library(spec.file)
+    else:
+        drawn = random.choice(spec.sizes_mb, spec.count).tolist()
+        sizes = {f"c{index + 1}": float(size_mb) for index, size_mb in enumerate(drawn)}
+    # These are checked already. Sharing one set of field names more than halves a large library's memory.
+    fields = set(Content.model_fields)
     return [
-        Content(
-            id=content.id,
-            size_mb=content.size_mb,
-            buffer_mbit=content.buffer_mbit or spec.buffer_mbit,
-            min_throughput_mbps=content.min_throughput_mbps or spec.min_throughput_mbps,
-            hosts=hosts(content),
+        Content.model_construct(
+            fields,
+            id=name,
+            size_mb=size_mb,
+            buffer_mbit=float(spec.buffer_mbit),
+            min_throughput_mbps=float(spec.min_throughput_mbps),
+            hosts=hosts(),
         )
-        for content in listed
+        for name, size_mb in sizes.items()
     ]
+
+
+Wish = tuple[int, str]
+"""A user's index, or ANY_USER, and a content."""
+
+
+def _drawn(spec: RequestsSpec, contents: Sequence[str], random: np.random.Generator) -> Iterator[list[Wish]]:
+    weights = np.arange(1.0, len(contents) + 1) ** -spec.zipf
+    weights /= weights.sum()
+    ranking = np.arange(len(contents))
+    for event in count():
+        if event in spec.shift_at_events:
+            ranking = random.permutation(ranking)
+        yield [(ANY_USER, contents[i]) for i in random.choice(ranking, random.poisson(spec.rate), p=weights)]
+
+
+def _replayed(trace: RequestTrace) -> Iterator[list[Wish]]:
+    for event in count():
+        now = slice(*np.searchsorted(trace.events, [event, event + 1]))
+        pairs = zip(trace.users[now].tolist(), trace.contents[now].tolist(), strict=True)
+        yield [(user, trace.names[content]) for user, content in pairs]
 
 
 def arrivals(
@@ -48,17 +85,18 @@ def arrivals(
 ) -> Iterator[list[Arrival]]:
     """The requests that arrive at each event, without end."""
     spec = scenario.requests
-    weights = np.arange(1.0, len(contents) + 1) ** -spec.zipf
-    weights /= weights.sum()
-    ranking = np.arange(len(contents))
+    scheduled: dict[int, list[tuple[str, str]]] = {}
+    for request in spec.schedule:
+        scheduled.setdefault(request.event, []).append((request.user, request.content))
     numbers = count(1)
-    for event in count():
-        if event in spec.shift_at_events:
-            ranking = random.permutation(ranking)
-        wanted = [contents[i] for i in random.choice(ranking, random.poisson(spec.rate), p=weights)]
+    wishes = _replayed(read_requests(spec.trace)) if spec.trace else _drawn(spec, contents, random)
+    for event, wanted in enumerate(wishes):
         for crowd in spec.flash_crowds:
             if crowd.event <= event < crowd.event + crowd.duration_events:
-                wanted += [crowd.content] * random.poisson(crowd.rate)
-        pairs = [(users[random.integers(len(users))], content) for content in wanted]
-        pairs += [(request.user, request.content) for request in spec.schedule if request.event == event]
+                wanted += [(ANY_USER, crowd.content)] * random.poisson(crowd.rate)
+        pairs = [
+            (users[int(random.integers(len(users))) if i == ANY_USER else i], content)
+            for i, content in wanted
+        ]
+        pairs += scheduled.get(event, [])
         yield [Arrival(f"r{next(numbers)}", user, content, random.random()) for user, content in pairs]

@@ -7,6 +7,7 @@ from itertools import count
 import numpy as np
 
 from cellcache.topology.background import Direction, background_flows
+from cellcache.topology.checks import check_scenario
 from cellcache.topology.mobility import positions
 from cellcache.topology.network import build_network
 from cellcache.topology.radio import Coverage, Points, RadioLink
@@ -34,6 +35,7 @@ class World:
     """Building one raises InputError if the scenario's names do not resolve."""
 
     def __init__(self, scenario: Scenario) -> None:
+        check_scenario(scenario, f"scenario {scenario.name}")
         self.scenario = scenario
         self.stations, self.links = build_network(scenario)
         self.users = [f"ue{index + 1}" for index in range(scenario.users.count)]

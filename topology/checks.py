@@ -1,0 +1,189 @@
+"""What the schema cannot see: that a scenario's names resolve and that its sizes fit in memory."""
+
+import re
+from collections.abc import Collection, Sequence
+
+import networkx as nx
+
+from cellcache.topology.errors import InputError
+from cellcache.topology.network import Site, WiredLink, build_network
+from cellcache.topology.scenario import ORIGIN, Scenario
+from cellcache.topology.schema import known, unique
+from cellcache.topology.segments import segment_count, wire_bytes
+from cellcache.topology.traces import read_library, read_mobility, read_requests, user_index
+
+MAX_STATIONS = 20_000
+MAX_USERS = 100_000
+MAX_SEGMENTS = 10_000
+MAX_OPEN_REQUESTS = 1_000_000
+MAX_HOST_CHOICES = 50_000_000
+
+_RESERVED = {ORIGIN, "cdn", "lo", "medium", "eth0", "ovs-netdev", "ovs-system"}
+
+
+def is_reserved(name: str) -> bool:
+    """Whether the emulation needs this name for a node or an interface of its own."""
+    return name in _RESERVED or bool(re.fullmatch(r"ue[0-9]+", name))
+
+
+def _at_most(place: str, count: float, limit: int, what: str) -> None:
+    if count > limit:
+        raise ValueError(f"{place}: {count:,.0f} {what} are over the limit of {limit:,}; use fewer")
+
+
+def _listed_network(scenario: Scenario) -> None:
+    spec = scenario.network
+    stations = unique("network.stations", (station.id for station in spec.stations))
+    for index, station in enumerate(spec.stations):
+        place, name = f"network.stations[{index}].id", station.id
+        if is_reserved(name):
+            raise ValueError(f"{place}: the name {name!r} is reserved; rename the station")
+        if name.endswith("_cache") and name.removesuffix("_cache") in stations:
+            raise ValueError(f"{place}: {name!r} is the name of another station's cache; rename the station")
+    nodes = stations | {ORIGIN}
+    pairs = set()
+    for index, link in enumerate(spec.links):
+        place = f"network.links[{index}]"
+        known(f"{place}.a", link.a, nodes, "station")
+        known(f"{place}.b", link.b, nodes, "station")
+        if link.a == link.b:
+            raise ValueError(f"{place}: {link.a!r} is linked to itself; remove the link")
+        if frozenset((link.a, link.b)) in pairs:
+            raise ValueError(f"{place}: {link.a} and {link.b} are already linked; a link works both ways")
+        pairs.add(frozenset((link.a, link.b)))
+    graph = nx.Graph([(link.a, link.b) for link in spec.links])
+    if ORIGIN not in graph:
+        raise ValueError(
+            f"network.links: none reaches the origin; add {{a: origin, b: {spec.stations[0].id}}}"
+        )
+    if cut_off := sorted(stations - nx.node_connected_component(graph, ORIGIN)):
+        more = f" and {len(cut_off) - 5} more" if len(cut_off) > 5 else ""
+        raise ValueError(
+            f"network.links: no path from the origin to {', '.join(cut_off[:5])}{more}; add links"
+        )
+
+
+def _network(scenario: Scenario) -> tuple[list[Site], list[WiredLink]]:
+    spec = scenario.network
+    count = len(spec.stations) or spec.macro_cells * (spec.small_cells_per_macro + 1)
+    _at_most("network", count, MAX_STATIONS, "stations")
+    if spec.stations:
+        _listed_network(scenario)
+    elif spec.links:
+        raise ValueError("network.links: there is no network.stations; list the stations too, or neither")
+    sites, links = build_network(scenario)
+    if not any(site.radius_m > 0 for site in sites):
+        raise ValueError("network.stations: none has coverage; add a small cell, or give one a radius_m")
+    return sites, links
+
+
+def _user(place: str, name: str, scenario: Scenario) -> None:
+    index, count = user_index(name), scenario.users.count
+    if index is None or index >= count:
+        raise ValueError(
+            f"{place}: there is no user {name!r}; with this users.count they are ue1 to ue{count}"
+        )
+
+
+def _users(scenario: Scenario) -> None:
+    spec = scenario.users
+    _at_most("users.count", spec.count, MAX_USERS, "users")
+    if len(spec.positions) > spec.count:
+        raise ValueError(
+            f"users.positions: {len(spec.positions)} positions for {spec.count} users; "
+            "raise users.count or remove positions"
+        )
+    if spec.mobility == "trace" and not spec.trace:
+        raise ValueError("users.mobility is trace, but users.trace names no file; name one")
+    if spec.trace:
+        if spec.mobility != "trace":
+            raise ValueError(
+                "users.trace would be ignored; set users.mobility to trace, or users.trace to null"
+            )
+        _user(f"users.trace ({spec.trace})", f"ue{read_mobility(spec.trace).users.max() + 1}", scenario)
+
+
+def _library(scenario: Scenario, stations: set[str]) -> Collection[str]:
+    spec, scale = scenario.library, scenario.scale
+    names: Collection[str]
+    if spec.file and spec.contents:
+        raise ValueError("library: both file and contents list the library; keep one")
+    if spec.file:
+        names = sizes = read_library(spec.file)
+        largest_mb = max(sizes.values())
+    elif spec.contents:
+        names = unique("library.contents", (content.id for content in spec.contents))
+        largest_mb = max(content.size_mb for content in spec.contents)
+    else:
+        names, largest_mb = {f"c{index + 1}" for index in range(spec.count)}, max(spec.sizes_mb)
+    for index, content in enumerate(spec.contents):
+        for host in unique(f"library.contents[{index}].hosts", content.hosts or ()):
+            known(f"library.contents[{index}].hosts", host, stations, "station")
+    if spec.hosts_per_content is not None:
+        pairs = len(names) * len(stations)
+        _at_most("library.hosts_per_content", pairs, MAX_HOST_CHOICES, "pairs of a content and a station")
+    segments = segment_count(wire_bytes(largest_mb, scale), scale.segment_bytes)
+    if segments > MAX_SEGMENTS:
+        raise ValueError(
+            f"library: a content of {largest_mb:,.10g} MB has {segments:,} segments, over the limit of "
+            f"{MAX_SEGMENTS:,}; lower scale.bytes_per_mb or raise scale.segment_bytes"
+        )
+    return names
+
+
+def _requests(scenario: Scenario, contents: Collection[str]) -> None:
+    spec = scenario.requests
+    rate = (0 if spec.trace else spec.rate) + max((crowd.rate for crowd in spec.flash_crowds), default=0)
+    open_at_once = rate * min(spec.duration_events, scenario.events)
+    _at_most("requests: rate × duration_events", open_at_once, MAX_OPEN_REQUESTS, "open requests")
+    for index, crowd in enumerate(spec.flash_crowds):
+        known(f"requests.flash_crowds[{index}].content", crowd.content, contents, "content")
+    for index, request in enumerate(spec.schedule):
+        known(f"requests.schedule[{index}].content", request.content, contents, "content")
+        _user(f"requests.schedule[{index}].user", request.user, scenario)
+    if spec.trace:
+        trace, place = read_requests(spec.trace), f"requests.trace ({spec.trace})"
+        for name in trace.names:
+            known(place, name, contents, "content")
+        _user(place, f"ue{trace.users.max(initial=0) + 1}", scenario)
+
+
+def _link(place: str, ends: Sequence[str], wires: Collection[frozenset[str]]) -> None:
+    if frozenset(ends) not in wires:
+        others = sorted(end for wire in wires if ends[0] in wire for end in wire - {ends[0]})
+        cure = f"{ends[0]} is linked to {', '.join(others[:8])}" if others else f"{ends[0]} is no station"
+        raise ValueError(f"{place}: there is no wired link between {ends[0]} and {ends[1]}; {cure}")
+
+
+def _schedules(scenario: Scenario, stations: set[str], links: Sequence[WiredLink]) -> None:
+    wires = {frozenset((link.a, link.b)) for link in links}
+    for index, flow in enumerate(scenario.background.schedule):
+        _link(f"background.schedule[{index}]", (flow.a, flow.b), wires)
+    for index, fault in enumerate(scenario.faults):
+        place, kind, target = f"faults[{index}].target", fault.kind, fault.target
+        if kind in ("link-down", "link-silent"):
+            if len(target) != 2:
+                raise ValueError(f"{place}: a {kind} fault takes both ends of a link, as in [mbs1, sbs1]")
+            _link(place, target, wires)
+        elif kind in ("switch", "cache", "probe"):
+            if len(target) != 1:
+                raise ValueError(f"{place}: a {kind} fault takes one station, as in [sbs1]")
+            known(place, target[0], stations, "station")
+        elif kind == "coverage":
+            if len(target) != 1:
+                raise ValueError(f"{place}: a coverage fault takes one user, as in [ue1]")
+            _user(place, target[0], scenario)
+        elif target:
+            raise ValueError(f"{place}: a fault of kind {kind} takes no target; remove it")
+
+
+def check_scenario(scenario: Scenario, place: str) -> None:
+    """Raise an InputError, under `place`, for the first thing that could not run."""
+    try:
+        sites, links = _network(scenario)
+        stations = {site.id for site in sites}
+        _users(scenario)
+        _requests(scenario, _library(scenario, stations))
+        _schedules(scenario, stations, links)
+    except ValueError as error:
+        raise InputError(f"{place}: {error}") from None

@@ -1,0 +1,108 @@
+"""The one place where users' bytes become text: compression, byte-order marks and code pages."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, TextIO
+
+from cellcache.topology.errors import InputError
+
+MAX_LINE = 1_000_000
+WINDOWS_1252 = "cellcache-windows-1252"
+"""A decoding error handler. Different bytes stay different, whatever the code page really was."""
+
+_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive or a spreadsheet; unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an Office file; save it as CSV",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it first",
+    b"{\\rtf": "rich text; save it as plain text",
+}
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+_MARKS = (
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+)
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeDecodeError) or error.encoding != "utf-8":
+        raise error
+    byte = error.object[error.start : error.start + 1]
+    return byte.decode("cp1252", "ignore") or byte.decode("latin-1"), error.start + 1
+
+
+codecs.register_error(WINDOWS_1252, _as_windows_1252)
+
+
+def encoding_of(head: bytes, place: object) -> str:
+    """The encoding that a file's first bytes show."""
+    for magic, what in _NOT_TEXT.items():
+        if head.startswith(magic):
+            raise InputError(f"{place}: this is {what}")
+    for marks, encoding in _MARKS:
+        if head.startswith(marks):
+            return encoding
+    if b"\0" not in head:
+        return "utf-8-sig"
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    raise InputError(f"{place}: this is not a text file; save it as UTF-8 text")
+
+
+@contextmanager
+def _open_bytes(path: Path) -> Iterator[Any]:
+    try:
+        with ExitStack() as stack:
+            stream = stack.enter_context(path.open("rb"))
+            for magic, unpack in _PACKERS.items():
+                if stream.peek(8).startswith(magic):
+                    stream = stack.enter_context(unpack(stream))
+                    break
+            yield stream
+    except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile) as error:
+        raise InputError(f"{path}: the compressed file is damaged ({error}); fetch it again") from None
+    except UnicodeError as error:
+        raise InputError(f"{path}: the text is damaged ({error}); save it as UTF-8") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it: {error.strerror or error}") from None
+
+
+def read_bytes(path: Path, limit_mb: int) -> bytes:
+    """The whole file, unpacked."""
+    with _open_bytes(path) as stream:
+        data = bytearray()
+        while chunk := stream.read(1 << 20):
+            data += chunk
+            if len(data) > limit_mb * 1_000_000:
+                raise InputError(f"{path}: larger than the limit of {limit_mb} MB for this kind of file")
+    return bytes(data)
+
+
+def _lines(text: TextIO, path: Path) -> Iterator[str]:
+    while line := text.readline(MAX_LINE):
+        if len(line) == MAX_LINE:
+            raise InputError(f"{path}: a line has over {MAX_LINE:,} characters; is this the right file?")
+        # Joined files keep their byte-order marks, and DOS tools end a file with Ctrl-Z.
+        yield line.lstrip("\ufeff\x1a")
+
+
+@contextmanager
+def open_lines(path: Path) -> Iterator[Iterator[str]]:
+    """The lines as a stream. Only for readers whose result is the same under every code page."""
+    with _open_bytes(path) as stream:
+        encoding = encoding_of(stream.peek(512)[:512], path)
+        yield _lines(io.TextIOWrapper(stream, encoding, WINDOWS_1252), path)
+
+
+def shown(value: object, limit: int = 60) -> str:
+    """A user's value, short and safe to print."""
+    text = repr(value)
+    return text if len(text) <= limit else text[: limit - 1] + "…"
