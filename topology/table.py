@@ -173,14 +173,19 @@ class Table:
 
 
 @contextmanager
+def read_table(path: Path, lines: Iterator[str], columns: Columns, hints: Hints) -> Iterator[Table]:
+    table = Table(path, lines, columns, hints)
+    try:
+        yield table
+    except (InputError, UnicodeError):
+        raise
+    except (ValueError, csv.Error) as error:
+        place = f"{path}, line {table.line}" if table.line else path
+        cure = "; look for a stray or unclosed quote" if isinstance(error, csv.Error) else ""
+        raise InputError(f"{place}: {error}{cure}") from None
+
+
+@contextmanager
 def open_table(path: Path, columns: Columns, hints: Hints | None = None) -> Iterator[Table]:
-    with open_lines(path) as lines:
-        table = Table(path, lines, columns, hints or Hints())
-        try:
-            yield table
-        except (InputError, UnicodeError):
-            raise
-        except (ValueError, csv.Error) as error:
-            place = f"{path}, line {table.line}" if table.line else path
-            cure = "; look for a stray or unclosed quote" if isinstance(error, csv.Error) else ""
-            raise InputError(f"{place}: {error}{cure}") from None
+    with open_lines(path) as lines, read_table(path, lines, columns, hints or Hints()) as table:
+        yield table

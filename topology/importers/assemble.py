@@ -1,0 +1,227 @@
+"""One import from end to end: read the files, compose the scenario, and write it."""
+
+import math
+import os
+import tempfile
+import textwrap
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cellcache.topology.errors import InputError
+from cellcache.topology.importers import demand
+from cellcache.topology.importers.draft import Account, Draft, rounded
+from cellcache.topology.importers.fitting import fit
+from cellcache.topology.importers.graphs import add_graph
+from cellcache.topology.importers.movements import Movements, read_movements
+from cellcache.topology.importers.positions import Frame
+from cellcache.topology.importers.requests import RequestLog, read_request_log
+from cellcache.topology.importers.sites import Area, Places, add_sites, read_places
+from cellcache.topology.importers.users import add_movements, add_users, grid_over, on_map
+from cellcache.topology.loading import dump_yaml, load_scenario
+from cellcache.topology.table import Hints
+from cellcache.topology.traces import Kind, write_trace
+
+_KEYS: dict[Kind, tuple[str, str]] = {
+    "library": ("library", "file"),
+    "requests": ("requests", "trace"),
+    "mobility": ("users", "trace"),
+}
+
+
+@dataclass(frozen=True)
+class Import:
+    """The flags of `cellcache scenario import`."""
+
+    sites: Path | None = None
+    graph: Path | None = None
+    users: Path | None = None
+    requests: Path | None = None
+    mobility: Path | None = None
+    base: str = "paper"
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    hints: Hints = field(default_factory=Hints)
+    radius_m: float | None = None
+    area: Area | None = None
+    max_sites: int | None = None
+    macro_cells: int | None = None
+    origin_at: list[str] = field(default_factory=list)
+    span_km: float | None = None
+    max_users: int | None = None
+    max_requests: int | None = None
+    event_span_s: float | None = None
+    storage_share: float | None = None
+
+    def files(self) -> list[Path]:
+        return [path for path in (self.sites, self.graph, self.users, self.requests, self.mobility) if path]
+
+
+_NEEDS = {
+    "area": ("sites",),
+    "max_sites": ("sites",),
+    "macro_cells": ("sites", "graph"),
+    "origin_at": ("graph",),
+    "span_km": ("graph",),
+    "max_users": ("users", "mobility", "requests"),
+    "max_requests": ("requests",),
+    "storage_share": ("requests",),
+    "event_span_s": ("requests", "mobility"),
+}
+
+
+def _check(job: Import) -> None:
+    if not job.files():
+        raise InputError("nothing to import; pass --sites, --graph, --users, --requests or --mobility")
+    if job.sites and job.graph:
+        raise InputError("--sites and --graph both describe the network; pass one")
+    if job.origin_at and job.macro_cells:
+        raise InputError("--origin-at and --macro-cells both choose the macro cells; pass one")
+    for name in ("radius_m", *_NEEDS):
+        flag, value = f"--{name.replace('_', '-')}", getattr(job, name)
+        limit = 20_000 if name == "span_km" else 1e9
+        if isinstance(value, int | float) and not 1e-9 <= value <= limit:
+            raise InputError(f"{flag} must be above 0 and at most {limit:,.0f}, not {value}")
+        if value and name in _NEEDS and not any(getattr(job, source) for source in _NEEDS[name]):
+            raise InputError(f"{flag} has no effect without --{' or --'.join(_NEEDS[name])}; remove it")
+
+
+def _network(draft: Draft, job: Import, users: Places | None, moves: Movements | None) -> Frame:
+    if job.sites:
+        places = read_places(job.sites, "sites", job.hints, draft.account, job.area)
+        return add_sites(draft, places, job.max_sites, job.macro_cells)
+    if job.graph:
+        return add_graph(draft, job.graph, job.span_km, job.macro_cells, job.origin_at)
+    given = [source for source in (users, moves) if source]
+    if draft.scenario.network.stations or not given:
+        draft.account.assumed.append("the network is the base scenario's")
+        return Frame()
+    frame = Frame.around(given[0].points, given[0].geographic)
+    draft.account.assumed.append(str(frame))
+    points = [on_map(source.points, source.geographic, frame, "--mobility") for source in given]
+    grid_over(draft, np.vstack(points), keep_radius=job.radius_m is not None)
+    return frame
+
+
+def _timeline(
+    draft: Draft, job: Import, frame: Frame, log: RequestLog | None, moves: Movements | None
+) -> demand.Demand | None:
+    """Put the requests and the movements on the events' clock."""
+    account, scenario = draft.account, draft.scenario
+    moves_start_s = float(moves.times_s.min()) if moves else 0.0
+    span_s = job.event_span_s or scenario.event_s
+    if log:
+        offsets_s = demand.spread(log.times_s)
+        if (np.diff(log.times_s) == 0).any():
+            account.assumed.append(
+                "requests with the same time stamp are spread evenly over one tick of the log"
+            )
+        span_s = job.event_span_s or demand.choose_span_s(offsets_s, scenario.requests.duration_events)
+        if moves and log.times_s[0] <= moves.times_s.max() and moves_start_s <= log.times_s[-1]:
+            moves_start_s = min(moves_start_s, float(log.times_s[0]))
+            offsets_s = offsets_s + (log.times_s[0] - moves_start_s)
+            account.assumed.append("the requests and the movements are on one clock")
+        elif moves:
+            account.assumed.append(
+                "the requests and the movements do not overlap in time, so both start at once"
+            )
+    elif moves:
+        length_s = float(np.ptp(moves.times_s))
+        if length_s / span_s >= demand.MAX_EVENTS and not job.event_span_s:
+            span_s = rounded(length_s / (demand.MAX_EVENTS - 1), up=True)
+        if length_s:
+            draft.change({"events": min(math.floor(length_s / span_s) + 1, demand.MAX_EVENTS)})
+    account.assumed.append(f"one event stands for {span_s:,.10g} s of the trace (--event-span-s)")
+    placed = scenario.users.count if job.users else 0
+    moving = add_movements(draft, moves, frame, moves_start_s, span_s, placed, job.max_users) if moves else {}
+    if not log:
+        return None
+    fixed = job.users or moves or scenario.users.positions or scenario.users.trace
+    user_limit = None if fixed else job.max_users or scenario.users.count
+    share = job.storage_share or demand.DEFAULT_STORAGE_SHARE
+    return demand.add_requests(draft, log, offsets_s, span_s, moving, user_limit, share)
+
+
+def _compose(job: Import, name: str) -> Draft:
+    draft = Draft(load_scenario(job.base))
+    # Lists that the import is about to write cannot be addressed yet, so those settings wait for the end.
+    draft.change({key: value for key, value in job.settings.items() if not any(map(str.isdigit, key))})
+    draft.change({"name": name[:100], "description": ""})
+    if job.radius_m:
+        draft.change({"radio.radius_m": job.radius_m})
+    if job.requests:
+        draft.change({"library.file": None, "requests.trace": None})
+    account = draft.account
+    users = read_places(job.users, "users", job.hints, account) if job.users else None
+    moves = read_movements(job.mobility, job.hints, account) if job.mobility else None
+    log = read_request_log(job.requests, job.hints, account, job.max_requests) if job.requests else None
+    frame = _network(draft, job, users, moves)
+    if users:
+        add_users(draft, users, frame, job.max_users)
+    elif job.sites or job.graph:
+        draft.change({"users.positions": []})
+    fit(draft, _timeline(draft, job, frame, log, moves) if log or moves else None)
+    draft.change(job.settings)
+    if job.settings:
+        account.assumed.append(f"--set has the last word on {', '.join(map(ascii, job.settings))}")
+    account.assumed.append(f"everything else is as in the scenario {Path(job.base).stem!r} (--base)")
+    return draft
+
+
+def _side_file(out: Path, kind: Kind) -> Path:
+    return out.with_name(f"{out.stem}.{kind}.csv")
+
+
+def _claim(job: Import, out: Path, overwrite: bool) -> None:
+    if out.suffix.lower() not in (".yaml", ".yml") or out.is_dir():
+        raise InputError(f"--out {out}: name a file that ends in .yaml")
+    kinds: list[Kind] = [kind for kind in _KEYS if (job.mobility if kind == "mobility" else job.requests)]
+    for target in (out, *(_side_file(out, kind) for kind in kinds)):
+        if target.exists() and any(path.exists() and target.samefile(path) for path in job.files()):
+            raise InputError(f"{target} is an input, and the import would replace it; choose another --out")
+        if os.path.lexists(target) and not overwrite:
+            raise InputError(f"{target} exists; choose another --out, or add --overwrite")
+
+
+def _write(draft: Draft, job: Import, out: Path) -> list[Path]:
+    data = {"format": 1, "name": draft.scenario.name} | draft.scenario.model_dump(
+        mode="json", exclude_defaults=True
+    )
+    for kind in draft.side_files:
+        section, key = _KEYS[kind]
+        data.setdefault(section, {})[key] = _side_file(out, kind).name
+    if "mobility" in draft.side_files:
+        data["users"]["mobility"] = "trace"
+    notes = [f"Imported from {', '.join(ascii(path.name) for path in job.files())}.", *draft.account.lines()]
+    comment = "".join(
+        f"# {line}\n" for note in notes for line in textwrap.wrap(note, 108, subsequent_indent="    ")
+    )
+    out.parent.mkdir(parents=True, exist_ok=True)
+    # Nothing is replaced until the whole scenario is written and has loaded.
+    with tempfile.TemporaryDirectory(prefix=".import-", dir=out.parent) as folder:
+        staged = Path(folder, out.name)
+        for kind, rows in draft.side_files.items():
+            write_trace(_side_file(staged, kind), kind, rows)
+        staged.write_text(comment + dump_yaml(data), encoding="utf-8")
+        try:
+            load_scenario(staged)
+        except InputError as error:
+            cause = str(error).removeprefix(f"{staged}: ").replace(folder + os.sep, "")
+            raise InputError(f"the imported scenario would not run: {cause}") from None
+        written = [*(_side_file(out, kind) for kind in draft.side_files), out]
+        for path in written:
+            Path(folder, path.name).replace(path)
+    return written
+
+
+def import_scenario(job: Import, out: Path, overwrite: bool = False) -> tuple[Account, list[Path]]:
+    """Write the scenario and its side files. Returns the account of the import and the files written."""
+    _check(job)
+    _claim(job, out, overwrite)
+    draft = _compose(job, out.stem)
+    try:
+        return draft.account, _write(draft, job, out)
+    except OSError as error:
+        raise InputError(f"cannot write {out}: {error.strerror}; make room or choose another --out") from None

@@ -1,0 +1,55 @@
+"""A scenario in the making, with the account of how it was made."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from cellcache.topology.loading import with_settings
+from cellcache.topology.scenario import Scenario
+from cellcache.topology.table import Table
+from cellcache.topology.text import shown
+from cellcache.topology.traces import Kind
+
+
+@dataclass
+class Account:
+    """What an import read, assumed and left out, a sentence each."""
+
+    read: list[str] = field(default_factory=list)
+    assumed: list[str] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)
+
+    def leave_out(self, count: int, what: str) -> None:
+        if count:
+            self.left_out.append(f"{what}: {count:,}")
+
+    def note_layout(self, table: Table, kind: str) -> None:
+        if table.header:
+            columns = ", ".join(f"{role} from {shown(table.heading(role))}" for role in table.roles)
+            self.read.append(f"{kind} columns: {columns}")
+        else:
+            columns = ", ".join(f"{role} in column {index + 1}" for role, index in table.roles.items())
+            self.assumed.append(f"the {kind} file has no header: {columns}")
+        if table.title:
+            self.leave_out(len(table.title), f"lines above the {kind}, from {shown(table.title[0])}")
+
+    def lines(self) -> list[str]:
+        parts = (("Read", self.read), ("Assumed", self.assumed), ("Left out", self.left_out or ["nothing"]))
+        return [line for title, notes in parts for line in (title, *(f"  {note}" for note in notes))]
+
+
+@dataclass
+class Draft:
+    scenario: Scenario
+    account: Account = field(default_factory=Account)
+    side_files: dict[Kind, Iterable[Iterable[object]]] = field(default_factory=dict)
+
+    def change(self, settings: Mapping[str, Any]) -> None:
+        self.scenario = with_settings(self.scenario, settings)
+
+
+def rounded(value: float, up: bool = False) -> float:
+    """To two significant digits, downwards unless `up`."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return float(f"{(math.ceil if up else math.floor)(round(value / unit, 9)) * unit:.2g}")

@@ -1,0 +1,80 @@
+"""What a scenario amounts to, and what in it is legal but probably not meant."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cellcache.topology.load import BUDGET_MBPS, BUDGET_OPEN_REQUESTS, mean_size_mb, request_sizes_mb
+from cellcache.topology.traces import read_requests
+from cellcache.topology.world import World
+
+
+def _offered(world: World) -> tuple[float, float]:
+    """The mean arrivals an event and the mean traffic in Mbit/s, flash crowds and the schedule aside."""
+    scenario, spec = world.scenario, world.scenario.requests
+    if spec.trace:
+        trace = read_requests(spec.trace)
+        sizes_mb = request_sizes_mb(trace, {c.id: c.size_mb for c in world.contents})
+        sizes_mb = sizes_mb[trace.events < scenario.events]
+        rate, event_mb = len(sizes_mb) / scenario.events, float(sizes_mb.sum()) / scenario.events
+    else:
+        rate, event_mb = spec.rate, spec.rate * mean_size_mb(scenario, [c.size_mb for c in world.contents])
+    return rate, event_mb * scenario.scale.bytes_per_mb * 8e-6 / scenario.event_s
+
+
+def facts(world: World) -> dict[str, str]:
+    scenario = world.scenario
+    macros = sum(site.kind == "macro" for site in world.stations)
+    rtts_ms = [link.rtt_ms for link in world.links]
+    storage_mb = sum(site.storage_mb for site in world.stations)
+    library_mb = sum(content.size_mb for content in world.contents)
+    rate, traffic_mbps = _offered(world)
+    return {
+        "stations": f"{macros:,} macro and {len(world.stations) - macros:,} small",
+        "links": f"{len(world.links):,}, with RTTs of {min(rtts_ms):.4g} to {max(rtts_ms):.4g} ms",
+        "users": f"{len(world.users):,}, mobility {scenario.users.mobility}",
+        "library": f"{len(world.contents):,} contents, {library_mb:,.7g} MB; "
+        f"the stations can hold {storage_mb / library_mb:.0%} of it",
+        "requests": f"{rate:,.3g} an event, {traffic_mbps:,.3g} Mbit/s on the wire",
+        "length": f"{scenario.events:,} events of {scenario.event_s:g} s",
+    }
+
+
+def _unreached(world: World) -> Iterator[str]:
+    scenario = world.scenario
+    starts = {
+        "faults": [fault.event for fault in scenario.faults],
+        "requests.schedule": [request.event for request in scenario.requests.schedule],
+        "requests.flash_crowds": [crowd.event for crowd in scenario.requests.flash_crowds],
+        "requests.shift_at_events": list(scenario.requests.shift_at_events),
+        "background.schedule": [flow.event for flow in scenario.background.schedule],
+    }
+    if scenario.requests.trace:
+        starts["requests.trace"] = read_requests(scenario.requests.trace).events.tolist()
+    for key, events in starts.items():
+        if late := sum(event >= scenario.events for event in events):
+            yield f"{key}: {late:,} of {len(events):,} start after the last event, {scenario.events - 1}"
+
+
+def warnings(world: World) -> list[str]:
+    scenario = world.scenario
+    found = list(_unreached(world))
+    if uncovered := sum(not cells for cells in next(world.events()).cells.values()):
+        found.append(f"users: {uncovered:,} start out of coverage, where their requests are rejected")
+    limit_ms = max(1000 * c.buffer_mbit / c.min_throughput_mbps for c in world.contents)
+    if slow := [link for link in world.links if link.rtt_ms > limit_ms]:
+        found.append(
+            f"network: {len(slow):,} links, such as {slow[0].a} to {slow[0].b}, have an RTT above "
+            f"{limit_ms:.4g} ms, so no content can use them; raise library.buffer_mbit"
+        )
+    largest_mb = max(site.storage_mb for site in world.stations)
+    if too_large := int(np.sum(np.array([c.size_mb for c in world.contents]) > largest_mb)):
+        found.append(f"library: {too_large:,} contents fit no station, so only the origin serves them")
+    rate, traffic_mbps = _offered(world)
+    open_requests = rate * scenario.requests.duration_events
+    if traffic_mbps > 1.5 * BUDGET_MBPS or open_requests > 1.5 * BUDGET_OPEN_REQUESTS:
+        found.append(
+            f"requests: {traffic_mbps:,.3g} Mbit/s and {open_requests:,.0f} open requests may be too much to "
+            f"emulate; a small machine carries about {BUDGET_MBPS:g} and {BUDGET_OPEN_REQUESTS}"
+        )
+    return found
