@@ -3,7 +3,7 @@
 import math
 import random
 from abc import ABC, abstractmethod
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -22,6 +22,14 @@ _CUBIC_BACKOFF = 0.7
 _SAWTOOTH_S = 1.7  # Of a background flow's queue. Not a multiple of an event, so samples see all of it.
 
 
+def _probe_time_s(probe: int) -> float:
+    return (probe + 0.5) * PROBE_INTERVAL_S
+
+
+def _probe_after(time_s: float) -> int:
+    return int(time_s / PROBE_INTERVAL_S + 0.5)
+
+
 @dataclass(slots=True)
 class Lane:
     """One direction of a link."""
@@ -30,8 +38,13 @@ class Lane:
     rate_mbps: float
     radio: bool = False
     background: bool = False
-    sent: deque[tuple[float, float]] = field(default_factory=deque)
-    """Recent transfers: when each reached the lane, and when the lane had paid for all bytes until then."""
+    reached_s: float = 0.0
+    """When the latest transfer reaches the lane. That may be a little ahead of the clock."""
+    paid_s: float = 0.0
+    """When the token bucket has paid for it and for all before it."""
+    paid_before_s: float = 0.0
+    probed_s: dict[int, float] = field(default_factory=dict)
+    """By the number of a recent probe, the backlog that it met, if any."""
 
     def sending_s(self, size_bytes: float) -> float:
         return size_bytes * 8e-6 / self.rate_mbps
@@ -58,9 +71,9 @@ class Links(ABC):
             lane.background = direction in background
         for user in users:
             for cell in event.cells[user]:
-                lane = self.lanes[cell.station, user] = Lane(cell.rtt_ms, cell.rate_mbps, radio=True)
-                if old := before.get((cell.station, user)):
-                    lane.sent = old.sent
+                lane = before.get((cell.station, user)) or Lane(0, 0, radio=True)
+                lane.rtt_ms, lane.rate_mbps = cell.rtt_ms, cell.rate_mbps
+                self.lanes[cell.station, user] = lane
 
     @abstractmethod
     def estimate_ms(self, now_s: float, tail: str, head: str) -> float:
@@ -87,6 +100,7 @@ class DoublingLinks(Links):
     def __init__(self, world: World) -> None:
         super().__init__(world)
         self._flat_misses = world.scenario.simulation.miss_rtt_ms is not None
+        self._queue_ms = world.scenario.network.queue_ms
         self._flows: Counter[Direction] = Counter()
 
     def start_event(self, event: Event, users: Iterable[str], routes: Iterable[Route]) -> None:
@@ -105,11 +119,13 @@ class DoublingLinks(Links):
         return sum(self.estimate_ms(now_s, *direction) for direction in pairwise(route))
 
     def ask_s(self, now_s: float, route: Route) -> float:
-        return self.ping_ms(now_s, route) / 2000
+        """The law has no bound and knows no bytes, so for segments a link adds at most a full queue."""
+        lanes = ((self.lanes[ends], self.estimate_ms(now_s, *ends)) for ends in pairwise(route))
+        return sum(min(rtt_ms, lane.rtt_ms + self._queue_ms) for lane, rtt_ms in lanes) / 2000
 
     def send_s(self, now_s: float, route: Route, size_bytes: int) -> float:
         slowest_s = max(self.lanes[direction].sending_s(size_bytes) for direction in pairwise(route))
-        return self.ping_ms(now_s, route) / 2000 + slowest_s
+        return self.ask_s(now_s, route) + slowest_s
 
 
 class QueueLinks(Links):
@@ -134,13 +150,10 @@ class QueueLinks(Links):
 
     def _queued_s(self, time_s: float, lane: Lane | None) -> float:
         """How long a small packet waits in the lane."""
-        if lane is None:
+        if lane is None or (lane.paid_s <= time_s and not lane.background):
             return 0.0
-        backlog_s = 0.0
-        for arrived_s, paid_s in reversed(lane.sent):
-            if arrived_s <= time_s:
-                backlog_s = max(0.0, paid_s - time_s - lane.sending_s(_BURST_BYTES))
-                break
+        paid_s = lane.paid_s if lane.reached_s <= time_s else lane.paid_before_s
+        backlog_s = max(0.0, paid_s - time_s - lane.sending_s(_BURST_BYTES))
         return min(self._queue_s, backlog_s + self._standing_s(time_s, lane))
 
     def _rtt_s(self, time_s: float, tail: str, head: str) -> float:
@@ -154,14 +167,31 @@ class QueueLinks(Links):
         return lane.rtt_ms / 1000
 
     def estimate_ms(self, now_s: float, tail: str, head: str) -> float:
-        lane, oldest_s = self.lanes[tail, head], now_s - WINDOW * PROBE_INTERVAL_S
-        for one in (lane, self.lanes.get((head, tail))):
-            if one and (one.background or (one.sent and one.sent[-1][1] > oldest_s)):
-                break
+        forth, back = self.lanes[tail, head], self.lanes.get((head, tail))
+        queued_s, first = [0.0] * WINDOW, _probe_after(now_s) - WINDOW
+        for lane in (forth, back):
+            if lane and (lane.background or (lane.probed_s and lane.paid_s > first * PROBE_INTERVAL_S)):
+                for sample in range(WINDOW):
+                    standing_s = self._standing_s(_probe_time_s(first + sample), lane)
+                    queued_s[sample] += min(
+                        self._queue_s, lane.probed_s.get(first + sample, 0.0) + standing_s
+                    )
+        return (self._idle_s(forth) + sorted(queued_s)[WINDOW // 2]) * 1000
+
+    def _enqueue(self, lane: Lane, reached_s: float, sending_s: float, burst_s: float) -> float:
+        """Take the lane for `sending_s`. Returns when that turn starts."""
+        if max(reached_s, lane.paid_before_s) < lane.reached_s:  # It overtakes one that is still on its way.
+            start_s = max(reached_s, lane.paid_before_s)
+            lane.paid_s += max(0.0, start_s + sending_s - lane.reached_s)
+            lane.paid_before_s = start_s + sending_s
         else:
-            return self._idle_s(lane) * 1000
-        times_s = (oldest_s + (sample + 0.5) * PROBE_INTERVAL_S for sample in range(WINDOW))
-        return sorted(self._rtt_s(time_s, tail, head) for time_s in times_s)[WINDOW // 2] * 1000
+            start_s = max(reached_s, lane.paid_s)
+            lane.reached_s, lane.paid_before_s, lane.paid_s = reached_s, lane.paid_s, start_s + sending_s
+        first, empty_s = _probe_after(reached_s), start_s + sending_s - burst_s
+        if probes := range(first, _probe_after(empty_s)):
+            lane.probed_s = {probe: s for probe, s in lane.probed_s.items() if probe >= first - 2 * WINDOW}
+            lane.probed_s.update((probe, empty_s - _probe_time_s(probe)) for probe in probes)
+        return start_s
 
     def _lost_on_radio(self, route: Route, packets: int) -> bool:
         if not self._radio.loss or not self.lanes[route[-2], route[-1]].radio:
@@ -192,20 +222,16 @@ class QueueLinks(Links):
         lost = self._lost_on_radio(route, packets)
         for direction in pairwise(route):
             lane = self.lanes[direction]
-            sent, standing_s = lane.sent, self._standing_s(first_s, lane)
+            standing_s, sending_s = self._standing_s(first_s, lane), lane.sending_s(wire_bytes)
             # A background flow leaves no tokens to burst with.
             burst_s = 0.0 if lane.background else lane.sending_s(_BURST_BYTES)
-            start_s = max(first_s, sent[-1][1]) if sent else first_s
-            paid_s = start_s + lane.sending_s(wire_bytes)
-            while sent and sent[0][1] < now_s - WINDOW * PROBE_INTERVAL_S:
-                sent.popleft()
-            sent.append((first_s, paid_s))
+            start_s = self._enqueue(lane, first_s, sending_s, burst_s)
             # A long transfer is paced by its acknowledgements, so only a window of it is queued at once.
             window_s = lane.sending_s(min(packets, _INITIAL_WINDOW) * 1514)
             lost |= start_s + window_s - burst_s + standing_s - last_s > self._queue_s
             onward_s = standing_s + lane.rtt_ms / 2000
             first_s = max(first_s, start_s - burst_s) + onward_s
-            last_s = max(last_s, paid_s - burst_s) + onward_s
+            last_s = max(last_s, start_s + sending_s - burst_s) + onward_s
         slow_start_s = math.ceil(math.log2(packets / _INITIAL_WINDOW + 1) - 1) * round_trip_s
         return max(last_s - now_s, first_s - now_s + slow_start_s) + lost * round_trip_s
 
