@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Generator, Sequence
 from pathlib import Path
 
-from cellcache.experiment.folders import hand_back, make_folder, remove
+from cellcache.experiment.folders import give_to_caller, make_folder, remove
 from cellcache.experiment.jobs import Job, Outcome
 from cellcache.topology.errors import InputError
 from cellcache.topology.loading import save_scenario
@@ -31,7 +31,7 @@ def _wait(command: list[str], log: Path) -> int:
             process.kill()
         raise
     finally:
-        hand_back(log)
+        give_to_caller(log)
 
 
 def _complaint(log: Path) -> str:

@@ -115,7 +115,7 @@ def run_figures(results: Results) -> Iterator[Drawing]:
 
 
 def _panels(policies: Sequence[str], value: Callable[[str, str], Estimate], zero: bool) -> Any:
-    figure, panels = plot.canvas(len(HEADLINE), 0.8 + 0.24 * len(policies), share_y=True)
+    figure, panels = plot.canvas(len(HEADLINE), 0.9 + 0.24 * len(policies), share_y=True)
     looks = plot.styles(policies)
     for axes, metric in zip(panels, HEADLINE, strict=True):
         for row, policy in enumerate(policies):

@@ -15,12 +15,13 @@ from typing import Any
 from cellcache.topology.errors import InputError, RunError
 
 
-def hand_back(path: Path) -> None:
+def give_to_caller(path: Path) -> None:
     """Under sudo, give the path and everything in it to the user who called sudo."""
     uid, gid = os.environ.get("SUDO_UID", ""), os.environ.get("SUDO_GID", "")
     if not (uid.isdigit() and gid.isdigit() and os.geteuid() == 0):
         return
-    inside = (Path(root, name) for root, folders, names in os.walk(path) for name in (*folders, *names))
+    tree = () if path.is_symlink() else os.walk(path)
+    inside = (Path(root, name) for root, folders, names in tree for name in (*folders, *names))
     for entry in (path, *inside):
         with suppress(OSError):  # Shared folders of virtual machines have no owners to change.
             if entry.lstat().st_uid == 0:
@@ -31,7 +32,7 @@ def make_folder(folder: Path, exist_ok: bool = True) -> None:
     missing = [path for path in (folder, *folder.parents) if not path.exists()]
     folder.mkdir(parents=True, exist_ok=exist_ok)
     if missing:
-        hand_back(missing[-1])
+        give_to_caller(missing[-1])
 
 
 def slug(text: str) -> str:
@@ -101,7 +102,7 @@ def write_whole(path: Path, content: str | bytes) -> None:
     with writing(path):
         try:
             draft.write_bytes(content.encode() if isinstance(content, str) else content)
-            hand_back(draft)
+            give_to_caller(draft)
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)

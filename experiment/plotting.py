@@ -27,7 +27,10 @@ MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<", ">")
 
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
-    "axes.titlesize": 9.5,
+    "axes.titlesize": 9,
+    "axes.titleweight": "bold",
+    "axes.titlelocation": "left",
+    "figure.constrained_layout.hspace": 0.1,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
@@ -184,7 +187,7 @@ def point(axes: Axes, row: float, found: Estimate, **style: Any) -> None:
 def name_rows(axes: Axes, names: Sequence[str], title: str) -> None:
     axes.set_yticks(range(len(names)), [short(name) for name in names])
     axes.set(ylim=(len(names) - 0.4, -0.6), title=title)
-    axes.xaxis.set_major_locator(ticker.MaxNLocator(4))
+    axes.xaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.grid(False, axis="y")
 
 

@@ -85,6 +85,9 @@ def write_report(
         make_folder(path.parent)
         write_whole(path, page)
         make_folder(figures := figures_folder(path))
+        if overwrite:
+            for stale in (*figures.glob("*.svg"), *figures.glob("*.pdf")):
+                stale.unlink()
     for prefix, part in zip(prefixes, parts, strict=True):
         for drawing in part.drawings:
             write_whole(figures / f"{prefix}{drawing.name}.svg", drawing.svg)

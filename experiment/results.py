@@ -16,7 +16,7 @@ from cellcache.controller.policies.registry import policy_name
 from cellcache.experiment.csvfiles import csv_text, read_rows
 from cellcache.experiment.folders import (
     claim_folder,
-    hand_back,
+    give_to_caller,
     make_folder,
     new_folder,
     plain,
@@ -86,6 +86,16 @@ def software_versions() -> dict[str, str]:
         with suppress(PackageNotFoundError):
             versions[package] = version(package)
     return versions
+
+
+def hand_back(path: Path) -> None:
+    """Under sudo, give what we wrote to the user who called sudo. Of a results folder that means our own
+    files alone, since `--out` may name a folder that belongs to the system."""
+    if not path.is_dir() or (path.name in _OURS and (path.parent / "run.json").exists()):
+        give_to_caller(path)
+    else:
+        for ours in (*(path / name for name in _OURS), *path.glob("scenario.*.csv*")):
+            give_to_caller(ours)
 
 
 def prepare_folder(out: Path | None, scenario: Scenario, policy: str, overwrite: bool) -> Path:

@@ -20,7 +20,7 @@ from cellcache.experiment.grids import (
 )
 from cellcache.experiment.plotting import Drawing
 from cellcache.experiment.results import Results, distrust
-from cellcache.experiment.study import Run, Study, value_text
+from cellcache.experiment.study import Run, Study, point_text, value_text
 from cellcache.topology.loading import dump_scenario
 
 _MOST_ROWS = 500
@@ -117,7 +117,7 @@ def _study_section(study: Study) -> Section:
     ]
     varied = f" Varies {', '.join(manifest.parameters)}." if manifest.parameters else ""
     special = [
-        f" {policy} runs with {value_text(settings)}."
+        f" {policy} runs with {point_text(settings)}."
         for policy, settings in study.scenario.per_policy.items()
         if policy in manifest.policies
     ]
