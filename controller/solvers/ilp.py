@@ -1,20 +1,75 @@
 """The solvers' front door: the paper's ILP as a policy."""
 
+import math
 from dataclasses import replace
+from pathlib import Path
 from time import perf_counter
+from typing import NamedTuple
 
-from cellcache.controller.plan import Candidate, Context, Options, Plan
-from cellcache.controller.solvers import exact, routes
-from cellcache.controller.solvers.network import Costs, index
+import numpy as np
+
+from cellcache.controller.plan import Candidate, Context, Options, Plan, Route
+from cellcache.controller.solvers import arc_flow, exact, fast, milp, routes
+from cellcache.controller.solvers.network import Costs, Network, index
+from cellcache.controller.solvers.offers import Problem
+from cellcache.controller.solvers.prices import forcing_costs
 from cellcache.topology.snapshot import Content, Link, Request, Snapshot, Station
+
+MILD_PENALTY = 8.0
+"""Any cost for a rejection gives a valid bound. One near the cost of a route gives a close one sooner."""
+
+
+class _Answer(NamedTuple):
+    routes: dict[str, Route]
+    objective: float
+    bound: float
 
 
 def plan(snapshot: Snapshot, context: Context, costs: Costs) -> Plan:
-    started = perf_counter()
+    started_s, options = perf_counter(), context.options
+    stop_s = math.inf if options.deadline_ms is None else started_s + options.deadline_ms / 1000
     network = index(snapshot, costs)
-    found, objective = routes.route_to_copies(network, *exact.solve(network.graph))
+    if options.method == "arc-flow":
+        found, objective, bound = _by_flows(snapshot, costs, network, options, stop_s)
+    else:
+        found, objective, bound = _by_copies(network, options, stop_s)
     result = routes.to_plan(snapshot, network, found)
-    return replace(result, objective=objective, bound=objective, solve_ms=(perf_counter() - started) * 1000)
+    bound = objective if bound >= objective - milp.TOLERANCE else max(0.0, bound)
+    return replace(result, objective=objective, bound=bound, solve_ms=(perf_counter() - started_s) * 1000)
+
+
+def _by_copies(network: Network, options: Options, stop_s: float) -> _Answer:
+    problem = Problem(network.graph)
+    copies = (
+        exact.solve(problem, options.solver, stop_s)
+        if options.method == "exact"
+        else fast.solve(problem, stop_s)
+    )
+    found, objective = routes.route_to_copies(network, copies.station, copies.content)
+    crowded_out = int(np.count_nonzero(problem.reached)) - len(found)
+    bound = copies.bound - problem.penalty * crowded_out
+    if crowded_out and bound < (1 - fast.CLOSE_ENOUGH) * objective and perf_counter() < stop_s:
+        bound = max(
+            bound, fast.solve(Problem(network.graph, MILD_PENALTY), stop_s).bound - MILD_PENALTY * crowded_out
+        )
+    return _Answer(found, objective, bound)
+
+
+def _by_flows(snapshot: Snapshot, costs: Costs, network: Network, options: Options, stop_s: float) -> _Answer:
+    if stop_s == math.inf:
+        return _Answer(*arc_flow.ArcFlow(snapshot, costs).solve(options.solver, stop_s))
+    # The solver may have nothing to show when the deadline passes.
+    spare = _by_copies(network, replace(options, method="fast"), stop_s)
+    if arc_flow.variables(snapshot) > arc_flow.MOST_VARIABLES:
+        return spare
+    try:
+        answer = _Answer(*arc_flow.ArcFlow(snapshot, costs, stop_s).solve(options.solver, stop_s))
+    except TimeoutError:
+        return spare
+    if len(answer.routes) != len(spare.routes):
+        return max(answer, spare, key=lambda each: len(each.routes))
+    better = answer if answer.objective <= spare.objective + milp.TOLERANCE else spare
+    return better._replace(bound=max(answer.bound, spare.bound))
 
 
 def candidates(snapshot: Snapshot, request_id: str, costs: Costs) -> list[Candidate]:
@@ -23,11 +78,24 @@ def candidates(snapshot: Snapshot, request_id: str, costs: Costs) -> list[Candid
     return routes.candidates(index(snapshot.model_copy(update={"requests": alone}), costs)) if alone else []
 
 
+def export(snapshot: Snapshot, costs: Costs, path: Path) -> None:
+    """Write the arc-flow model as an LP or MPS file."""
+    arc_flow.ArcFlow(snapshot, costs).export(path)
+
+
 def warm_up(options: Options) -> None:
+    """Load or compile every inner loop, and try the solver, so that no plan waits for either."""
+    contents = tuple(Content(id=name, size_mb=1, buffer_mbit=1, min_throughput_mbps=1) for name in "ab")
     snapshot = Snapshot(
         stations=(Station(id="s", storage_mb=1),),
         links=(Link(tail="origin", head="s", rtt_ms=1), Link(tail="s", head="u", rtt_ms=1)),
-        contents=(Content(id="c", size_mb=1, buffer_mbit=1, min_throughput_mbps=1),),
-        requests=(Request(id="r", user="u", content="c"),),
+        contents=contents,
+        requests=tuple(Request(id=name, user="u", content=name) for name in "ab"),
     )
-    plan(snapshot, Context(options), Costs(by_rtt=True, cooperative=True))
+    costs = Costs(by_rtt=True, cooperative=True)
+    plan(snapshot, Context(Options("fast")), costs)
+    candidates(snapshot, "a", costs)
+    offers = Problem(index(snapshot, costs).graph).offers()
+    forcing_costs(offers, offers.fallback)
+    if options.method != "fast":
+        plan(snapshot, Context(Options("arc-flow", options.solver)), costs)

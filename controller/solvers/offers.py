@@ -7,10 +7,19 @@ A *client* chooses one source: it is a request, or under `single_copy` all the r
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cellcache.controller.solvers.jit import Flags, Floats, Ints, jit
 from cellcache.controller.solvers.network import ROUNDING, Graph
-from cellcache.controller.solvers.paths import costs_from, hostable, new_tree
+from cellcache.controller.solvers.paths import costs_from, hostable, new_tree, servable
+
+
+class Copies(NamedTuple):
+    """A placement, sorted by station, with a lower bound on any plan's cost, penalties included."""
+
+    station: Ints
+    content: Ints
+    bound: float
 
 
 class Offers(NamedTuple):
@@ -26,7 +35,7 @@ class Offers(NamedTuple):
     fallback: Floats  # by client, its cost without any copy
 
 
-def rejection_penalty(graph: Graph) -> float:
+def _rejection_penalty(graph: Graph) -> float:
     """More than all the routes of any plan cost, so that serving one more request always pays."""
     links = len(graph.storage_mb) if graph.cooperative else 1
     if graph.by_rtt and len(graph.rate):
@@ -50,27 +59,63 @@ def _pool(graph: Graph, contents: Flags, cost: Floats, reached: Flags, penalty: 
                 out[content] = total
 
 
+class Problem:
+    """A graph, with a cost for each rejection."""
+
+    def __init__(self, graph: Graph, penalty: float | None = None) -> None:
+        self.graph = graph
+        self.penalty = _rejection_penalty(graph) if penalty is None else penalty
+        from_origin, self.reached = servable(graph)
+        self.stations = len(graph.storage_mb) - 1
+        self.client_start = graph.request_start
+        if graph.single_copy:
+            self.client_start = np.arange(len(graph.request_start), dtype=np.int32)
+        self.fallback = np.empty(self.client_start[-1])
+        _pool(
+            graph, np.ones(len(graph.size_mb), bool), from_origin, self.reached, self.penalty, self.fallback
+        )
+        self._by_size = np.argsort(graph.size_mb, kind="stable")
+
+    @property
+    def most_entries(self) -> int:
+        return self.stations * len(self.fallback)
+
+    def offers(self, first: int = 0, last: int | None = None) -> Offers:
+        """The offers of a range of stations, which they number from 0. A station's ascend in size."""
+        last = self.stations if last is None else last
+        graph, start, fallback = self.graph, self.client_start, self.fallback
+        offer_start, station, content, entry_start, client, cost = _list(
+            graph, first, last, self.reached, self.penalty, self._by_size, start, fallback
+        )
+        room_mb, size_mb = graph.storage_mb[first:last] * ROUNDING, graph.size_mb[content]
+        return Offers(
+            room_mb, offer_start, station, content, size_mb, entry_start, client, cost, start, fallback
+        )
+
+
 @jit
-def list_offers(graph: Graph, reached: Flags, penalty: float) -> Offers:
-    stations, tree = len(graph.storage_mb) - 1, new_tree(graph)
-    client_start = graph.request_start
-    if graph.single_copy:
-        client_start = np.arange(len(client_start)).astype(np.int32)
-    by_request, by_client = np.empty(len(reached)), np.empty(client_start[-1])
-    fallback = np.empty(len(by_client))
-    allowed = hostable(graph, stations)
-    costs_from(graph, stations, allowed, tree, by_request)
-    _pool(graph, allowed, by_request, reached, penalty, fallback)
-    most = stations * len(allowed)
-    offer_start, entry_start = np.zeros(stations + 1, np.int32), np.zeros(most + 1, np.int32)
+def _list(
+    graph: Graph,
+    first: int,
+    last: int,
+    reached: Flags,
+    penalty: float,
+    by_size: NDArray[np.intp],
+    client_start: Ints,
+    fallback: Floats,
+) -> tuple[Ints, Ints, Ints, Ints, Ints, Floats]:
+    stations, tree = last - first, new_tree(graph)
+    by_request, by_client = np.empty(len(reached)), np.empty(len(fallback))
+    most = stations * len(by_size)
+    offer_start, entry_start = np.empty(stations + 1, np.int32), np.empty(most + 1, np.int32)
     station_of, content_of = np.empty(most, np.int32), np.empty(most, np.int32)
     client_of, cost_of = np.empty(stations * len(fallback), np.int32), np.empty(stations * len(fallback))
-    offers = entries = 0
+    offers = entries = offer_start[0] = entry_start[0] = 0
     for station in range(stations):
-        allowed = hostable(graph, station)
-        costs_from(graph, station, allowed, tree, by_request)
+        allowed = hostable(graph, first + station)
+        costs_from(graph, first + station, allowed, tree, by_request)
         _pool(graph, allowed, by_request, reached, penalty, by_client)
-        for content in range(len(allowed)):
+        for content in by_size:
             if allowed[content]:
                 for client in range(client_start[content], client_start[content + 1]):
                     if by_client[client] < fallback[client]:
@@ -81,15 +126,16 @@ def list_offers(graph: Graph, reached: Flags, penalty: float) -> Offers:
                     offers += 1
                     entry_start[offers] = entries
         offer_start[station + 1] = offers
-    return Offers(
-        graph.storage_mb[:stations] * ROUNDING,
+    return (
         offer_start,
         station_of[:offers],
         content_of[:offers],
-        graph.size_mb[content_of[:offers]],
         entry_start[: offers + 1],
         client_of[:entries],
         cost_of[:entries],
-        client_start,
-        fallback,
     )
+
+
+def owners(offers: Offers) -> Ints:
+    """By entry, its offer."""
+    return np.repeat(np.arange(len(offers.station), dtype=np.int32), np.diff(offers.entry_start))
