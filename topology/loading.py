@@ -20,10 +20,10 @@ from cellcache.topology.text import shown
 
 _BUILT_IN = files("cellcache.topology") / "scenarios"
 _SIDE_FILES = {"library.file": "library", "requests.trace": "requests", "users.trace": "mobility"}
-_GRID_KEYS = ("macro_cells", "small_cells_per_macro", "spacing_m", "mesh")
+GRID_KEYS = ("macro_cells", "small_cells_per_macro", "spacing_m", "mesh")
 # A value on the left makes the keys on the right count for nothing.
 _REPLACES = {
-    ("network", "stations"): _GRID_KEYS,
+    ("network", "stations"): GRID_KEYS,
     ("library", "contents"): ("count", "sizes_mb"),
     ("library", "file"): ("count", "sizes_mb"),
     ("requests", "trace"): ("rate", "zipf", "shift_at_events"),
@@ -155,7 +155,9 @@ def for_policy(scenario: Scenario, policy: str) -> Scenario:
 
 def dump_yaml(data: Mapping[str, Any]) -> str:
     dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
-    return yaml.dump(data, Dumper=dumper, sort_keys=False, default_flow_style=None, width=110)
+    return yaml.dump(
+        data, Dumper=dumper, sort_keys=False, default_flow_style=None, width=110, allow_unicode=True
+    )
 
 
 def dump_scenario(scenario: Scenario) -> str:

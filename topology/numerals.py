@@ -54,7 +54,7 @@ class Numerals:
                 raise ValueError(
                     f"{shown(text)} may have decimals or thousands; pass --decimal point or --decimal comma"
                 )
-            mark = usual
+            mark = self._mark = usual
         elif mark is None:
             mark = self._mark = decimal_mark([text])
         mark = mark or "."

@@ -134,7 +134,11 @@ def describe(model: type[BaseModel], error: ValidationError) -> str:
     items = error.errors(include_url=False)
     for item in items:
         if item["loc"] == ("format",) and item["type"] == "literal_error":
-            cure = "upgrade cellcache" if type(item["input"]) is int and item["input"] > 1 else "correct it"
+            cure = (
+                "upgrade cellcache"
+                if type(item["input"]) is int and item["input"] > 1
+                else "write a plain number"
+            )
             return (
                 f"format is {shown(item['input'])}, but this version reads {item['ctx']['expected']}; {cure}"
             )

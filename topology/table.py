@@ -73,6 +73,8 @@ class Table:
     def __init__(self, path: Path, lines: Iterator[str], columns: Columns, hints: Hints) -> None:
         self.path = path
         self.line = 0
+        self.last_label = ""
+        """The first cell of the last row read."""
         self.header: list[str] = []
         self.roles: dict[str, int] = {}
         head = list(islice(lines, _HEAD_LINES))
@@ -89,9 +91,10 @@ class Table:
 
     def _find_header(self, head: list[str], columns: Columns, hints: Hints) -> int | None:
         for index, line in enumerate(head[:_MAX_TITLE_LINES]):
-            for delimiter in _DELIMITERS:
-                cells = _split(line.lstrip("# "), delimiter)
-                roles = _roles(cells, columns, hints)
+            splits = {delimiter: _split(line.lstrip("# "), delimiter) for delimiter in _DELIMITERS}
+            found = {delimiter: _roles(cells, columns, hints) for delimiter, cells in splits.items()}
+            for delimiter in sorted(found, key=lambda delimiter: -len(found[delimiter])):
+                cells, roles = splits[delimiter], found[delimiter]
                 if not any(roles.keys() >= set(needed) for needed in columns.needed):
                     continue
                 # A title may mention the columns in a sentence, but no row of as many words follows it.
@@ -119,7 +122,8 @@ class Table:
                 if (roles := columns.headerless(cells, delimiter)) is None:
                     continue
                 # A line as wide as the rows is a header that we do not understand, not a title.
-                if delimiter != " " and above and sum(map(bool, _split(above[-1], delimiter))) == len(cells):
+                words = [cell for cell in _split(above[-1], delimiter) if cell] if above else []
+                if len(words) == len(cells) and (delimiter != " " or _roles(words, columns, Hints())):
                     raise InputError(
                         f"{self.path}: unknown columns {shown(above[-1], 200)}; {columns.advice}"
                     )
@@ -153,6 +157,7 @@ class Table:
             cells.append("")
             row = [cells[column].strip() for column in columns]
             if row != again and (any(row) or "".join(cells).strip()):
+                self.last_label = cells[0]
                 yield row
         self.line = 0
 

@@ -21,8 +21,8 @@ from cellcache.topology.importers.positions import Frame
 from cellcache.topology.importers.requests import RequestLog, read_request_log
 from cellcache.topology.importers.sites import Area, Places, add_sites, read_places
 from cellcache.topology.importers.users import add_movements, add_users, grid_over, on_map
-from cellcache.topology.loading import dump_yaml, load_scenario
-from cellcache.topology.table import Hints
+from cellcache.topology.loading import GRID_KEYS, dump_yaml, load_scenario, with_settings
+from cellcache.topology.table import Hints, heading_key
 from cellcache.topology.traces import Kind, write_trace
 
 _KEYS: dict[Kind, tuple[str, str]] = {
@@ -101,7 +101,7 @@ def _network(draft: Draft, job: Import, users: Places | None, moves: Movements |
     frame = Frame.around(given[0].points, given[0].geographic)
     draft.account.assumed.append(str(frame))
     points = [on_map(source.points, source.geographic, frame, "--mobility") for source in given]
-    grid_over(draft, np.vstack(points), keep_radius=job.radius_m is not None)
+    grid_over(draft, np.vstack(points), keep_radius=bool(job.radius_m) or "radio.radius_m" in job.settings)
     return frame
 
 
@@ -144,6 +144,12 @@ def _timeline(
     return demand.add_requests(draft, log, offsets_s, span_s, moving, user_limit, share)
 
 
+def _final_settings(job: Import) -> dict[str, Any]:
+    """All of --set, except what shaped a generated grid: that has had its effect."""
+    spent = () if job.sites or job.graph else [f"network.{key}" for key in GRID_KEYS]
+    return {key: value for key, value in job.settings.items() if key not in spent}
+
+
 def _compose(job: Import, name: str) -> Draft:
     draft = Draft(load_scenario(job.base))
     # Lists that the import is about to write cannot be addressed yet, so those settings wait for the end.
@@ -163,7 +169,10 @@ def _compose(job: Import, name: str) -> Draft:
     elif job.sites or job.graph:
         draft.change({"users.positions": []})
     fit(draft, _timeline(draft, job, frame, log, moves) if log or moves else None)
-    draft.change(job.settings)
+    for role, heading in job.hints.headings.items():
+        if (role, heading_key(heading)) not in account.columns:
+            raise InputError(f"--column {role}: no file has a column {heading!r} for it; check the spelling")
+    draft.change(_final_settings(job))
     if job.settings:
         account.assumed.append(f"--set has the last word on {', '.join(map(ascii, job.settings))}")
     account.assumed.append(f"everything else is as in the scenario {Path(job.base).stem!r} (--base)")
@@ -186,7 +195,7 @@ def _claim(job: Import, out: Path, overwrite: bool) -> None:
 
 
 def _write(draft: Draft, job: Import, out: Path) -> list[Path]:
-    data = {"format": 1, "name": draft.scenario.name} | draft.scenario.model_dump(
+    data: dict[str, Any] = {"format": 1, "name": draft.scenario.name} | draft.scenario.model_dump(
         mode="json", exclude_defaults=True
     )
     for kind in draft.side_files:
@@ -206,7 +215,7 @@ def _write(draft: Draft, job: Import, out: Path) -> list[Path]:
             write_trace(_side_file(staged, kind), kind, rows)
         staged.write_text(comment + dump_yaml(data), encoding="utf-8")
         try:
-            load_scenario(staged)
+            with_settings(load_scenario(staged), _final_settings(job))
         except InputError as error:
             cause = str(error).removeprefix(f"{staged}: ").replace(folder + os.sep, "")
             raise InputError(f"the imported scenario would not run: {cause}") from None

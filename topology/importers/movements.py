@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from cellcache.topology.errors import InputError
 from cellcache.topology.importers import positions, times
-from cellcache.topology.importers.draft import Account
+from cellcache.topology.importers.draft import Account, normal_id
 from cellcache.topology.importers.requests import USER_HEADINGS
 from cellcache.topology.radio import Points
 from cellcache.topology.table import Columns, Hints, read_table
@@ -146,12 +146,13 @@ def _read_table(lines: Iterator[str], path: Path, hints: Hints, account: Account
             if len(users) >= MAX_ROWS:
                 raise ValueError(f"more than the limit of {MAX_ROWS:,} rows; shorten the trace")
             clock.add(time, date)
-            users.append(names.setdefault(user, len(names)))
+            users.append(names.setdefault(normal_id(user), len(names)))
             points.extend(position)
         if not users:
             raise ValueError("no row has a position")
         times_s = clock.seconds(account, "movement")
     account.note_layout(table, "movements")
+    account.note_lookalikes(names, "moving users")
     account.leave_out(unplaced, "movements without a position")
     geographic = positions.is_geographic(table)
     return Movements(times_s, np.array(users), np.reshape(points, (-1, 2)), list(names), geographic)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cellcache.topology.importers import times
-from cellcache.topology.importers.draft import Account
+from cellcache.topology.importers.draft import Account, normal_id
 from cellcache.topology.schema import CONTENT_PATTERN
 from cellcache.topology.table import Columns, Hints, heading_key, open_table
 from cellcache.topology.text import shown
@@ -20,7 +20,7 @@ USER_HEADINGS = (
 )
 _UNITS = {"kb": 1e3, "mb": 1e6, "gb": 1e9, "kib": 2**10, "mib": 2**20, "gib": 2**30}
 _ROUNDED = re.compile(r"\d[.,]\d{1,6}E\+\d\d")
-_BLANKS = ("", "-", "NA", "N/A", "null", "NULL")
+_BLANKS = ("", "-", "NA", "n/a", "N/A", "NaN", "nan", "null", "NULL")
 
 
 def _bare_row(cells: list[str], delimiter: str) -> tuple[str, ...] | None:
@@ -110,6 +110,7 @@ def read_request_log(path: Path, hints: Hints, account: Account, max_requests: i
                 account.left_out.append(f"the requests from line {table.line:,} on (--max-requests)")
                 break
             clock.add(time, date)
+            content, user = normal_id(content), normal_id(user)
             if (index := content_ids.get(content)) is None:
                 if not content:
                     raise ValueError("the content is missing; fill it in or remove the row")
@@ -138,6 +139,8 @@ def read_request_log(path: Path, hints: Hints, account: Account, max_requests: i
         + (f", by {len(user_ids):,} users" if user_ids else "")
     )
     account.note_layout(table, "requests")
+    account.note_lookalikes(content_ids, "contents")
+    account.note_lookalikes(user_ids, "users")
     sizes_mb = None
     if not np.isnan(sizes).all():
         account.assumed.append(f"sizes are in {unit.upper().replace('I', 'i') or 'bytes'}")

@@ -71,6 +71,15 @@ def read_places(path: Path, kind: str, hints: Hints, account: Account, area: Are
                 kept.extend(position)
                 if len(kept) > 2 * MAX_ROWS:
                     raise ValueError(f"more than the limit of {MAX_ROWS:,} positions; keep a part of them")
+        if table.last_label.lower().rstrip(":") in (
+            "total",
+            "totals",
+            "sum",
+            "grand total",
+            "average",
+            "mean",
+        ):
+            raise ValueError(f"the last row, {table.last_label!r}, looks like a summary; remove or rename it")
         if not kept and rows > unplaced:
             order = "SOUTH,WEST,NORTH,EAST" if geographic else "XMIN,YMIN,XMAX,YMAX"
             raise ValueError(f"none of its {rows:,} {kind} lies in --area, which for this file is {order}")

@@ -37,7 +37,7 @@ def _moment(text: str) -> datetime:
     # dateutil fills what is missing from a default, and ignores a zone that it does not know.
     if re.search(r"\b(?!UTC|GMT)[A-Z]{3,5}$", text):
         raise ValueError
-    one, other = (parser.parse(text, default) for default in (datetime(2000, 1, 1), datetime(2004, 3, 3)))
+    one, other = (parser.parse(text, default=day) for day in (datetime(2000, 1, 1), datetime(2004, 3, 3)))
     if one != other:
         raise ValueError
     return one
@@ -105,7 +105,8 @@ class Times:
         elif match := _YEAR_FIRST.fullmatch(text):
             moments = dict.fromkeys(self._values, f"{match[1]}-{match[2]:0>2}-{match[3]:0>2}{match[4]}")
         else:
-            moments = dict.fromkeys(self._values, text)
+            iso = f"{text[:8]}T{text[8:]}" if _COMPACT.fullmatch(text) else text
+            moments = dict.fromkeys(self._values, iso)
         try:
             parsed = {iso: _moment(iso) for iso in set(moments.values())}
             zoned = any(moment.tzinfo for moment in parsed.values())
@@ -139,4 +140,4 @@ class Times:
         if np.ptp(times) * factor > 1e10:
             raise ValueError("the times span over 300 years; use one unit, and name it as in time_ms")
         account.assumed.append(f"{kind} times are in {name}")
-        return times / round(1 / factor)
+        return np.asarray(times / round(1 / factor))

@@ -19,8 +19,9 @@ from cellcache.topology.radio import Coverage, Points
 
 
 def natural_order(names: Sequence[str]) -> list[int]:
-    """The indices that sort the names with 2 before 10."""
-    keys = [re.sub(r"[0-9]+", lambda digits: digits[0].zfill(24), name) for name in names]
+    """The indices that sort the names with 2 before 10. Only ASCII counts, so the code page does not."""
+    plain = (name.encode("ascii", "ignore").decode() for name in names)
+    keys = [re.sub(r"[0-9]+", lambda digits: digits[0].zfill(24), name) for name in plain]
     return sorted(range(len(names)), key=keys.__getitem__)
 
 
@@ -89,7 +90,7 @@ def add_users(draft: Draft, places: Places, frame: Frame, max_users: int | None)
         )
         points = points[np.linspace(0, len(points) - 1, limit).round().astype(int)]
     draft.change({"users.count": len(points), "users.positions": points.tolist()})
-    account.assumed.append(f"{len(points):,} users start at their positions, numbered in the file's order")
+    account.assumed.append(f"{len(points):,} users start where the file puts them, in its order")
 
 
 def add_movements(
@@ -101,13 +102,11 @@ def add_movements(
     placed: int,
     max_users: int | None,
 ) -> dict[str, int]:
-    """The moving users come after those already `placed`. Returns each one's index by its name in the file."""
+    """The moving users come after those already `placed`. Returns their indices by name in the file."""
     account = draft.account
     limit = min(max_users or MAX_USERS, MAX_USERS - placed)
     if limit < 1:
-        raise InputError(
-            f"--users leaves no room for --mobility within {MAX_USERS:,} users; pass --max-users"
-        )
+        raise InputError(f"--users leaves --mobility no room within {MAX_USERS:,} users; pass --max-users")
     chosen = natural_order(moves.user_names)[:limit]
     account.leave_out(
         len(moves.user_names) - len(chosen), f"moving users after the first {limit:,} (--max-users)"
