@@ -78,8 +78,7 @@ def print_study(study: "Study") -> None:
 
     manifest = study.manifest
     say(f"{HOW[manifest.mode]}: {study.scenario.name}, seeds {seeds_text(manifest.seeds)}", "bold")
-    grids = study_grids(study)
-    for grid in grids[:1] if manifest.kind == "reproduction" else grids:
+    for grid in study_grids(study, brief=True):
         print_grid(grid)
     say("")
     for warning in (found := warnings(study)):

@@ -20,12 +20,15 @@ def _run_remotely(job: Job, cellcache_version: str, inputs: dict[str, bytes]) ->
     return run_job(job, inputs)
 
 
-def _connect(scheduler: str) -> Any:
+def connect(scheduler: str) -> Any:
+    """A Dask client, once it has a worker."""
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port, normalize_address
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install 'cellcache[dask]'") from None
     try:
+        get_address_host_port(normalize_address(scheduler))  # A Client hangs over a malformed address.
         client = Client(scheduler, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"--scheduler {scheduler}: {error}; give the address that Dask printed") from None
@@ -58,18 +61,19 @@ def _submit(client: Any, jobs: Sequence[Job]) -> dict[Any, Job]:
     return running
 
 
-def run_on_cluster(jobs: Sequence[Job], scheduler: str) -> Generator[tuple[Job, Outcome], None, None]:
+def run_on_cluster(jobs: Sequence[Job], client: Any) -> Generator[tuple[Job, Outcome], None, None]:
     """Yields each job as it ends. Dask gives a dead worker's jobs to the others."""
-    with _connect(scheduler) as client:
-        from distributed import as_completed
+    from distributed import as_completed
 
-        running = _submit(client, jobs)
-        for future in as_completed(running, loop=client.loop):
-            try:
-                outcome = future.result()
-            except (CancelledError, OSError):
-                raise RunError(f"lost the scheduler at {scheduler}; the finished runs are kept") from None
-            except Exception as error:  # Such as a job that killed each worker it was given to.
-                outcome = Outcome(error=f"{type(error).__name__}: {error}")
-            future.release()
-            yield running.pop(future), outcome
+    running = _submit(client, jobs)
+    for future in as_completed(running, loop=client.loop):
+        try:
+            outcome = future.result()
+        except (CancelledError, OSError):
+            raise RunError(
+                "lost the scheduler; the finished runs are kept, and the same --out resumes"
+            ) from None
+        except Exception as error:  # Such as a job that killed each worker it was given to.
+            outcome = Outcome(error=f"{type(error).__name__}: {error}")
+        future.release()
+        yield running.pop(future), outcome

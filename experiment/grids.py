@@ -6,7 +6,7 @@ from itertools import groupby
 from typing import Any
 
 from cellcache.experiment.intervals import estimate, paired
-from cellcache.experiment.metrics import METRICS, lookup, metrics
+from cellcache.experiment.metrics import METRICS, Metric, lookup, metrics
 from cellcache.experiment.published import PUBLISHED, checks, ranks_as_published
 from cellcache.experiment.study import Run, Study, by_seed, value_text
 
@@ -14,6 +14,7 @@ HEADLINE = metrics(
     *("hit_ratio", "storage_use", "latency_ms.p50", "latency_ms.p95"),
     *("wait_ms.mean", "wait_ms.p95", "backhaul_share", "moves_per_request"),
 )
+_BRIEF = metrics("hit_ratio", "latency_ms.p50", "wait_ms.mean", "backhaul_share")
 HOW = {"simulated": "Simulated, not measured", "emulated": "Measured on an emulated network"}
 _INTERVALS = "Means over seeds ± 95% confidence intervals."
 _UNTRUSTED = " † includes runs that lost fidelity."
@@ -41,7 +42,13 @@ def _flagged(name: str, runs: Sequence[Run]) -> str:
 
 
 def _note(text: str, runs: Sequence[Run]) -> str:
-    return text + _UNTRUSTED if any(run.status == "untrusted" for run in runs) else text
+    if any(run.status == "untrusted" for run in runs):
+        text += _UNTRUSTED
+    # A request that is not served has no wait, which flatters the figures of its run.
+    counts = [run.summary["requests"] for run in runs if run.summary]
+    if short := sum(bool(count.get("failed") or count.get("rejected")) for count in counts):
+        text += f" Requests failed or were rejected in {short} of the {len(counts)} runs."
+    return text
 
 
 def run_grid(summary: Mapping[str, Any]) -> Grid:
@@ -82,20 +89,20 @@ def differences_grid(study: Study) -> Grid:
     return Grid(f"Differences from {baseline}", ["metric", *header], rows, _note(note, study.runs))
 
 
-def sweep_grid(study: Study) -> Grid:
+def sweep_grid(study: Study, shown: Sequence[Metric] = HEADLINE) -> Grid:
     manifest = study.manifest
     rows = [
         [
             *map(value_text, point.values()),
             policy,
-            *(study.mean(metric.key, policy, point).text(metric.digits) for metric in HEADLINE),
+            *(study.mean(metric.key, policy, point).text(metric.digits) for metric in shown),
             str(len(study.finished(policy, point))),
         ]
         for point in manifest.points()
         for policy in manifest.policies
     ]
-    header = [*manifest.parameters, "policy", *(metric.label for metric in HEADLINE), "seeds"]
-    return Grid("Means", header, rows, _INTERVALS, len(manifest.parameters) + 1)
+    header = [*manifest.parameters, "policy", *(metric.label for metric in shown), "seeds"]
+    return Grid("Means", header, rows, _note(_INTERVALS, study.runs), len(manifest.parameters) + 1)
 
 
 def published_grid(study: Study) -> Grid:
@@ -114,14 +121,21 @@ def published_grid(study: Study) -> Grid:
         f"{_INTERVALS} A match is within 0.07 for hit ratio and storage use, and within 0.10 for the share "
         "under 10 ms. That non-cooperative may host each content on 4 stations is our inference."
     )
-    return Grid("The paper's figures and ours", ["metric", "policy", "paper", "ours", "match"], rows, note, 2)
+    return Grid(
+        "The paper's figures and ours",
+        ["metric", "policy", "paper", "ours", "match"],
+        rows,
+        _note(note, study.runs),
+        2,
+    )
 
 
-def study_grids(study: Study) -> list[Grid]:
+def study_grids(study: Study, brief: bool = False) -> list[Grid]:
+    """`brief` leaves out what would flood a terminal."""
     if study.manifest.kind == "sweep":
-        return [sweep_grid(study)]
+        return [sweep_grid(study, _BRIEF if brief else HEADLINE)]
     if study.manifest.kind == "reproduction":
-        return [published_grid(study), means_grid(study), differences_grid(study)]
+        return [published_grid(study), *([] if brief else [means_grid(study), differences_grid(study)])]
     return [means_grid(study), *([differences_grid(study)] if len(study.manifest.policies) > 1 else [])]
 
 
@@ -143,7 +157,7 @@ def side_by_side_grid(arms: Arms) -> Grid:
                 rows.append([policy, _flagged("difference", first + second), *cells, seeds_text(shared)])
     note = (
         f"{_INTERVALS} Where a policy's folders share seeds, only those count. "
-        "A difference is the row above it minus the row above that, paired by seed."
+        "A difference is a policy's second row minus its first, paired by seed."
     )
     everything = [run for by_label in arms.values() for runs in by_label.values() for run in runs]
     header = ["policy", "results", *(metric.label for metric in HEADLINE), "seeds"]

@@ -97,7 +97,8 @@ def legend(figure: Figure, entries: Mapping[str, Mapping[str, Any]]) -> None:
 
 def line_styles(policies: Iterable[str]) -> dict[str, dict[str, Any]]:
     looks = styles(names := list(policies))
-    return {policy: {**looks[policy], "marker": ""} for policy in names}
+    alone = {"linestyle": "-"} if len(names) == 1 else {}
+    return {policy: {**looks[policy], "marker": "", **alone} for policy in names}
 
 
 def finish(figure: Figure, name: str, caption: str, stamp: str) -> Drawing:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from cellcache.controller.policies.registry import BUILT_IN
-from cellcache.experiment.cluster import run_on_cluster
+from cellcache.experiment.cluster import connect, run_on_cluster
 from cellcache.experiment.conduct import Progress, Runner, conduct
 from cellcache.experiment.design import design
 from cellcache.experiment.emulations import run_emulated
@@ -26,13 +26,9 @@ def _listed(policies: Sequence[str | Path]) -> list[str]:
     return [str(policies)] if isinstance(policies, str | Path) else [str(policy) for policy in policies]
 
 
-def _simulator(jobs: int | None, scheduler: str | None = None) -> Runner:
-    if jobs is not None and scheduler is not None:
-        raise InputError("--jobs counts this machine's processes; leave it out with --scheduler")
+def _simulator(jobs: int | None) -> Runner:
     if jobs is not None and jobs < 1:
         raise InputError(f"--jobs is {jobs}; give 1 or more")
-    if scheduler is not None:
-        return partial(run_on_cluster, scheduler=scheduler)
     return partial(run_locally, processes=jobs or cores())
 
 
@@ -88,10 +84,15 @@ def sweep(
     for key, values in parameters.items():
         if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
             raise InputError(f"{key}: {values!r} is one value; give a list of them")
-    runner = _simulator(jobs, scheduler)
+    if jobs is not None and scheduler is not None:
+        raise InputError("--jobs counts this machine's processes; leave it out with --scheduler")
     chosen, sources = as_scenario(scenario), _listed(policies)
     manifest = design("sweep", "simulated", chosen, sources, seeds, baseline, parameters)
-    return conduct(manifest, chosen, sources, runner, out, overwrite, progress)
+    if scheduler is None:
+        return conduct(manifest, chosen, sources, _simulator(jobs), out, overwrite, progress)
+    with connect(scheduler) as client:
+        runner = partial(run_on_cluster, client=client)
+        return conduct(manifest, chosen, sources, runner, out, overwrite, progress)
 
 
 def reproduce(

@@ -63,7 +63,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_figures(tmp_path, monkeypa
     distributed = pytest.importorskip("distributed")
     (home := tmp_path / "home").mkdir()
     (home / "mine.py").write_text(HANGS_ONCE)
-    (home / "walk.csv").write_text("time_s,user,x_m,y_m\n0,ue1,0,0\n3,ue1,60,10\n")
+    (home / "walk.csv").write_text("event,user,x_m,y_m\n0,ue1,0,0\n3,ue1,60,10\n")
     monkeypatch.chdir(home)
     scenario = with_settings(SMALL, {"users.mobility": "trace", "users.trace": "walk.csv"})
     plan = (scenario, {"requests.zipf": [0.4, 0.8, 1.2]}, ["mine.py", *POLICIES], 2)
@@ -72,16 +72,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_figures(tmp_path, monkeypa
     quiet = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=0, scheduler_kwargs={"dashboard": False}, **quiet) as cluster:
         command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
-        command += [
-            "--host",
-            "127.0.0.1",
-            "--dashboard-address",
-            "127.0.0.1:0",
-            "--no-dashboard",
-            "--no-nanny",
-            "--nthreads",
-            "1",
-        ]
+        command += ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+        command += ["--no-nanny", "--nthreads", "1"]
         hung, killed_at = tmp_path / "hung", []
         with monkeypatch.context() as patch:
             patch.setenv("HANG", str(hung))

@@ -1,5 +1,6 @@
 """cellcache sweep"""
 
+import logging
 from typing import Annotated, Any
 
 import typer
@@ -59,6 +60,8 @@ def register(app: typer.Typer) -> None:
         """Simulate parameters × policies × seeds into one tidy table and a report."""
         from cellcache.experiment import studies
 
+        # Dask logs a traceback for a lost scheduler, which the sweep reports in its own words.
+        logging.getLogger("distributed.client").addFilter(lambda record: not record.exc_info)
         carry_out(
             lambda progress: studies.sweep(
                 chosen_scenario(scenario, assignments, events=events),
