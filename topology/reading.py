@@ -138,6 +138,8 @@ def _screen(text: str, place: str, whole: bool) -> None:
             )
         elif isinstance(event, yaml.ScalarEvent) and not whole and _UNDECODED in event.value:
             problem = f"{shown(event.value)} {_NOT_UTF8}"
+        if getattr(event, "tag", None) == "tag:yaml.org,2002:binary":
+            problem = "no key takes binary data; write text"
         values += 1
         if len(stack) > MAX_DEPTH:
             problem = f"nested more than {MAX_DEPTH} levels deep"

@@ -4,6 +4,7 @@ Each is a CSV file under a line that gives its kind and format. Time is counted 
 """
 
 import csv
+import math
 import re
 from array import array
 from collections.abc import Callable, Iterable, Iterator
@@ -135,6 +136,8 @@ def read_library(path: Path) -> dict[str, float]:
                 raise ValueError(f"more than the limit of {MAX_CONTENTS:,} contents")
         if not sizes:
             raise ValueError("no content is listed; add one")
+        if name.lower() == "total" and len(sizes) > 2 and math.isclose(2 * sizes[name], sum(sizes.values())):
+            raise ValueError(f"the last row, {name!r}, is the sum of the others; remove it")
     return sizes
 
 

@@ -44,19 +44,13 @@ def build_library(scenario: Scenario, stations: Sequence[str], random: np.random
     else:
         drawn = random.choice(spec.sizes_mb, spec.count).tolist()
         sizes = {f"c{index + 1}": float(size_mb) for index, size_mb in enumerate(drawn)}
-    # These are checked already. Sharing one set of field names more than halves a large library's memory.
-    fields = set(Content.model_fields)
-    return [
-        Content.model_construct(
-            fields,
-            id=name,
-            size_mb=size_mb,
-            buffer_mbit=float(spec.buffer_mbit),
-            min_throughput_mbps=float(spec.min_throughput_mbps),
-            hosts=hosts(),
-        )
-        for name, size_mb in sizes.items()
-    ]
+    usual = {"buffer_mbit": spec.buffer_mbit, "min_throughput_mbps": spec.min_throughput_mbps}
+    library, fields = [], set(Content.model_fields)
+    for name, size_mb in sizes.items():
+        library.append(Content.model_validate({"id": name, "size_mb": size_mb, "hosts": hosts(), **usual}))
+        # pydantic keeps a set of field names for each model. Sharing one halves a large library's memory.
+        object.__setattr__(library[-1], "__pydantic_fields_set__", fields)
+    return library
 
 
 Wish = tuple[int, str]

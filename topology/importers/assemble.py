@@ -145,8 +145,9 @@ def _timeline(
 
 
 def _final_settings(job: Import) -> dict[str, Any]:
-    """All of --set, except what shaped a generated grid: that has had its effect."""
-    spent = () if job.sites or job.graph else [f"network.{key}" for key in GRID_KEYS]
+    """All of --set, except what shaped a generated grid or drew a log's sizes: that has had its effect."""
+    spent = [] if job.sites or job.graph else [f"network.{key}" for key in GRID_KEYS]
+    spent += ["library.sizes_mb"] if job.requests else []
     return {key: value for key, value in job.settings.items() if key not in spent}
 
 

@@ -53,7 +53,7 @@ def _parse(text: str, path: Path) -> Any:
         text = re.sub(r"(?m)^\s*multigraph\s+\d\s*$", "", text)
         text, found = re.subn(r"(?m)^\s*graph\s*\[", "graph [ multigraph 1 ", text, count=1)
         if found:
-            return nx.parse_gml([line.strip() for line in text.splitlines()], label="id")
+            return nx.parse_gml([line.strip() for line in text.splitlines() if line.strip()], label="id")
     except Exception as error:  # networkx lets many kinds of error through for a malformed file.
         raise InputError(f"{path}: not a valid graph: {type(error).__name__}: {str(error)[:200]}") from None
     raise InputError(f"{path}: neither GML nor GraphML; it starts with {shown(text)}")
