@@ -1,8 +1,10 @@
 """A table saved another way imports to the same scenario, or gets a message that names the cause."""
 
+import bz2
 import csv
 import gzip
 import io
+import lzma
 import re
 from datetime import datetime, timedelta, timezone
 from pathlib import Path
@@ -47,6 +49,8 @@ ENCODED = {
     "utf-16 without a mark": lambda text: text.encode("utf-16-le"),
     "windows-1252": lambda text: text.encode("cp1252"),
     "gzip": lambda text: gzip.compress(text.encode()),
+    "bzip2": lambda text: bz2.compress(text.encode(), 1),
+    "xz": lambda text: lzma.compress(text.encode(), preset=0),
     "crlf": lambda text: text.replace("\n", "\r\n"),
     "cr": lambda text: text.replace("\n", "\r"),
     "blank rows": lambda text: text.replace("\n", "\n\n"),

@@ -5,6 +5,7 @@ import codecs
 import gzip
 import io
 import lzma
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -17,7 +18,7 @@ MAX_LINE = 1_000_000
 WINDOWS_1252 = "cellcache-windows-1252"
 """A decoding error handler. Different bytes stay different, whatever the code page really was."""
 
-_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh[1-9]1AY": bz2.open, b"\xfd7zXZ": lzma.open}
 _NOT_TEXT = {
     b"PK\x03\x04": "a zip archive or a spreadsheet; unpack it, or save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "an Office file; save it as CSV",
@@ -63,7 +64,7 @@ def _open_bytes(path: Path) -> Iterator[Any]:
         with ExitStack() as stack:
             stream = stack.enter_context(path.open("rb"))
             for magic, unpack in _PACKERS.items():
-                if stream.peek(8).startswith(magic):
+                if re.match(magic, stream.peek(8)):
                     stream = stack.enter_context(unpack(stream))
                     break
             yield stream
