@@ -171,7 +171,7 @@ class ArcFlow:
                         paths[head] = (*paths[node], head)
                         queue.append(head)
             route = routes[r] = paths[users[r]]
-            total += self._cost["y", r, source] + sum(self._cost["x", r, *link] for link in pairwise(route))
+            total += self._cost["y", r, source] + sum(self._cost["x", r, i, j] for i, j in pairwise(route))
         bound = outcome.bound - self.penalty * (len(users) - len(routes))
         return routes, total, total if outcome.optimal else bound
 

@@ -52,7 +52,7 @@ class Ascent:
         chains: int,
         start: tuple[Floats, float] | None = None,
     ) -> Floats:
-        """One auction with shrinking steps, from given prices and a first step if any. Return its last prices.
+        """One auction with shrinking steps, from `start` (prices, first step). Return its last prices.
 
         `harvests` times in its second half, it takes a bound and improves the round's packings into a plan.
         However late it is, it makes one plan.

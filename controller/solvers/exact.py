@@ -6,6 +6,7 @@ cores come first, because each better plan narrows the margin that the proof nee
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,7 +55,10 @@ def solve(problem: Problem, solver: Solver, stop_s: float) -> Copies:
         whole = np.count_nonzero(rise <= margin) <= 2 * size
         if not whole:
             margin = float(np.partition(rise, size)[size])
-        core = _core(ascent, owner, np.flatnonzero((rise <= margin) | ascent.chosen[owner]))
+        within, made = rise <= margin, ascent.chosen[owner]
+        if whole and made[within].all():  # No other copy could be of use.
+            return ascent.copies()._replace(bound=ascent.cost)
+        core = _core(ascent, owner, np.flatnonzero(within | made))
         outcome = milp.solve(core.program, solver, stop_s, core.start)
         if outcome.values is not None:
             chosen = np.zeros_like(ascent.chosen)
@@ -96,13 +100,13 @@ def _core(ascent: Ascent, owner: Ints, entries: NDArray[np.intp]) -> _Core:
 
     stations, clients, station = len(offers.room_mb), len(offers.fallback), offers.station[kept]
     link = stations + clients + np.arange(links)
-    blocks = (
+    blocks: tuple[tuple[NDArray[Any], ...], ...] = (
         (station, np.arange(copies), offers.size_mb[kept] / offers.room_mb[station]),  # storage
         (stations + client, column, np.ones(len(entries))),  # one source a client
         (link, column[shared], np.ones(links)),  # an entry...
         (link, copy[shared], -np.ones(links)),  # ...needs its copy
     )
-    rows, columns, values = map(np.concatenate, zip(*blocks, strict=True))
+    rows, columns, values = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
     matrix = sparse.csc_matrix((values, (rows, columns)), (stations + clients + links, len(cost)))
     upper = np.concatenate((np.ones(stations + clients), np.zeros(links)))
     lower = np.full(len(upper), -np.inf)

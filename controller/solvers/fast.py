@@ -18,7 +18,7 @@ def solve(problem: Problem, stop_s: float) -> Copies:
     large = len(ascent.offers.client) > 100_000
     ascent.run(50 if large else 30, 0.002, harvests=2, chains=problem.stations * (2 if large else 1))
     for rounds in (150, 600):
-        routes_cost = ascent.cost % problem.penalty
+        routes_cost = ascent.cost % problem.penalty  # What is left without the rejections.
         if (
             ascent.done
             or ascent.gap <= CLOSE_ENOUGH * routes_cost

@@ -29,6 +29,7 @@ def plan(snapshot: Snapshot, context: Context, costs: Costs) -> Plan:
     started_s, options = perf_counter(), context.options
     stop_s = math.inf if options.deadline_ms is None else started_s + options.deadline_ms / 1000
     network = index(snapshot, costs)
+    stop_s -= 3 * (perf_counter() - started_s)  # Turning the answer back into names takes about this long.
     if options.method == "arc-flow":
         found, objective, bound = _by_flows(snapshot, costs, network, options, stop_s)
     else:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellcache.controller.solvers.jit import Flags, Floats, Ints, jit
+from cellcache.controller.solvers.jit import Flags, Floats, Ints, inner, jit
 
 MOST_STEPS = 2000
 """A search that takes more gives up with its best packing, and a weaker but still valid limit."""
@@ -26,7 +26,7 @@ def new_bag(items: int) -> Bag:
     return Bag(np.empty(items), index[0], index[1], index[2], np.zeros(items, np.bool_))
 
 
-@jit
+@inner
 def _undominated(profit: Floats, size: Floats, room: float, item: Ints) -> int:
     """Drop each item that cannot fit beside all those that are no larger and no less profitable."""
     kept, floor = 0, 0.0
@@ -53,7 +53,7 @@ def _undominated(profit: Floats, size: Floats, room: float, item: Ints) -> int:
     return kept
 
 
-@jit
+@inner
 def pack(size: Floats, room: float, bag: Bag) -> tuple[int, float, float]:
     """How many items are picked, their profit, and a limit on any packing's. Sizes must ascend."""
     profit, picked, item, twin, taken = bag

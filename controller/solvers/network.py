@@ -82,7 +82,9 @@ def index(snapshot: Snapshot, costs: Costs) -> Network:
     for request in snapshot.requests:
         wanted.setdefault(request.content, []).append(request)
     # Contents that can use the same links end up side by side, and share their shortest paths.
-    contents = sorted((item for item in snapshot.contents if item.id in wanted), key=slowest_rtt_ms)
+    # The rest of the order makes the inner loops' branches predictable.
+    contents = [content for content in snapshot.contents if content.id in wanted]
+    contents.sort(key=lambda content: (slowest_rtt_ms(content), content.size_mb, len(wanted[content.id])))
     slowest = [slowest_rtt_ms(content) for content in contents]
     rtts = np.concatenate(([-1.0], np.sort(wired[:, 2])))
 

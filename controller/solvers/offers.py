@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cellcache.controller.solvers.jit import Flags, Floats, Ints, jit
+from cellcache.controller.solvers.jit import Flags, Floats, Ints, inner, jit, unsigned
 from cellcache.controller.solvers.network import ROUNDING, Graph
 from cellcache.controller.solvers.paths import costs_from, hostable, new_tree, servable
 
@@ -44,7 +44,7 @@ def _rejection_penalty(graph: Graph) -> float:
     return 1.0 + (len(graph.radio_start) - 1) * (1.0 + float(links))
 
 
-@jit
+@inner
 def _pool(graph: Graph, contents: Flags, cost: Floats, reached: Flags, penalty: float, out: Floats) -> None:
     """Turn requests' costs into clients'. A request that no source reaches is left out of the problem."""
     for content in range(len(contents)):
@@ -74,7 +74,7 @@ class Problem:
         _pool(
             graph, np.ones(len(graph.size_mb), bool), from_origin, self.reached, self.penalty, self.fallback
         )
-        self._by_size = np.argsort(graph.size_mb, kind="stable")
+        self._by_size = graph.size_mb.argsort(kind="stable")
 
     @property
     def most_entries(self) -> int:
@@ -105,7 +105,8 @@ def _list(
     fallback: Floats,
 ) -> tuple[Ints, Ints, Ints, Ints, Ints, Floats]:
     stations, tree = last - first, new_tree(graph)
-    by_request, by_client = np.empty(len(reached)), np.empty(len(fallback))
+    by_request = np.empty(len(reached))
+    by_client = np.empty(len(fallback)) if graph.single_copy else by_request
     most = stations * len(by_size)
     offer_start, entry_start = np.empty(stations + 1, np.int32), np.empty(most + 1, np.int32)
     station_of, content_of = np.empty(most, np.int32), np.empty(most, np.int32)
@@ -114,13 +115,13 @@ def _list(
     for station in range(stations):
         allowed = hostable(graph, first + station)
         costs_from(graph, first + station, allowed, tree, by_request)
-        _pool(graph, allowed, by_request, reached, penalty, by_client)
+        if graph.single_copy:
+            _pool(graph, allowed, by_request, reached, penalty, by_client)
         for content in by_size:
             if allowed[content]:
-                for client in range(client_start[content], client_start[content + 1]):
-                    if by_client[client] < fallback[client]:
-                        client_of[entries], cost_of[entries] = client, by_client[client]
-                        entries += 1
+                for client in range(unsigned(client_start[content]), unsigned(client_start[content + 1])):
+                    client_of[entries], cost_of[entries] = client, by_client[client]
+                    entries += 1 if by_client[client] < fallback[client] else 0
                 if entries > entry_start[offers]:
                     station_of[offers], content_of[offers] = station, content
                     offers += 1

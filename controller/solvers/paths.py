@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellcache.controller.solvers.jit import Flags, Floats, Ints, jit
+from cellcache.controller.solvers.jit import Flags, Floats, Ints, inner, jit, unsigned, wide
 from cellcache.controller.solvers.network import ROUNDING, Graph
 
 
@@ -29,12 +29,12 @@ def new_tree(graph: Graph) -> Tree:
     )
 
 
-@jit
+@inner
 def grow(graph: Graph, source: int, limit_ms: float, tree: Tree) -> None:
     """Bellman-Ford with a queue: one visit a node on a tree, or when links are only counted."""
     length, parent, queue, queued = tree
     count = len(length)
-    length[:] = np.inf
+    length.fill(np.inf)
     length[source], parent[source] = 0.0, -1
     if not graph.cooperative and source != count - 1:
         return
@@ -45,8 +45,8 @@ def grow(graph: Graph, source: int, limit_ms: float, tree: Tree) -> None:
         front = front + 1 if front + 1 < count else 0
         waiting -= 1
         queued[node] = False
-        for wire in range(graph.wire_start[node], graph.wire_start[node + 1]):
-            head, rtt_ms = graph.wire_head[wire], graph.wire_rtt_ms[wire]
+        for wire in range(unsigned(graph.wire_start[node]), unsigned(graph.wire_start[node + 1])):
+            head, rtt_ms = unsigned(graph.wire_head[wire]), graph.wire_rtt_ms[wire]
             through = length[node] + (rtt_ms if graph.by_rtt else 1.0)
             if rtt_ms <= limit_ms and through < length[head]:
                 length[head], parent[head] = through, node
@@ -67,11 +67,12 @@ def hostable(graph: Graph, source: int) -> Flags:
     return allowed
 
 
-@jit
+@inner
 def costs_from(graph: Graph, source: int, contents: Flags, tree: Tree, cost: Floats) -> None:
     """Set `cost` for the requests of the flagged contents: infinite where no usable path exists."""
     grown_ms = -2.0
-    length, radio_start, radio_tail = tree.length, graph.radio_start, graph.radio_tail
+    length, request_start = tree.length, graph.request_start
+    radio_start, radio_tail, radio_length = graph.radio_start, graph.radio_tail, graph.radio_length
     for content in range(len(contents)):
         if not contents[content]:
             continue
@@ -80,10 +81,19 @@ def costs_from(graph: Graph, source: int, contents: Flags, tree: Tree, cost: Flo
             grow(graph, source, grown_ms, tree)
         base = max(0.0, 1.0 - graph.size_mb[content] / graph.storage_mb[source])
         rate = graph.rate[content]
-        for request in range(graph.request_start[content], graph.request_start[content + 1]):
+        for request in range(unsigned(request_start[content]), unsigned(request_start[content + 1])):
+            first, count = unsigned(radio_start[request]), radio_start[request + 1] - radio_start[request]
             shortest = np.inf
-            for radio in range(radio_start[request], radio_start[request + 1]):
-                shortest = min(shortest, length[radio_tail[radio]] + graph.radio_length[radio])
+            if count:
+                # Most users have one link or two, at random: reading the first and last saves a branch.
+                last = unsigned(first + count - 1)
+                shortest = min(
+                    length[unsigned(radio_tail[first])] + radio_length[first],
+                    length[unsigned(radio_tail[last])] + radio_length[last],
+                )
+                if count > 2:
+                    for radio in range(first + 1, last):
+                        shortest = min(shortest, length[radio_tail[radio]] + radio_length[radio])
             if not graph.cooperative and shortest < np.inf:
                 shortest = 1.0
             cost[request] = base + rate * shortest
@@ -108,7 +118,7 @@ def servable(graph: Graph) -> tuple[Floats, Flags]:
                     not reached[request] and graph.radio_start[request] < graph.radio_start[request + 1]
                 )
             doubtful[content] &= cut_off
-        cost[:] = np.inf
+        cost.fill(np.inf)
         costs_from(graph, station, doubtful, tree, cost)
         for request in range(len(cost)):
             reached[request] |= cost[request] < np.inf
@@ -126,7 +136,7 @@ def assign(graph: Graph, stations: Ints, contents: Ints) -> tuple[Ints, Floats]:
     for copy in range(len(stations)):
         content = contents[copy]
         only[content] = True
-        costs_from(graph, np.int64(stations[copy]), only, tree, cost)
+        costs_from(graph, wide(stations[copy]), only, tree, cost)
         only[content] = False
         first, last = graph.request_start[content], graph.request_start[content + 1]
         if graph.single_copy:
@@ -154,7 +164,7 @@ def trace(graph: Graph, requests: Ints, sources: Ints) -> Ints:
     tree, nodes, filled = new_tree(graph), np.empty(4 * len(requests), np.int32), 0
     grown, grown_ms = -1, 0.0
     for position in range(len(requests)):
-        request, source = requests[position], np.int64(sources[position])
+        request, source = requests[position], wide(sources[position])
         limit_ms = graph.limit_ms[np.searchsorted(graph.request_start, request, side="right") - 1]
         if source != grown or limit_ms != grown_ms:
             grown, grown_ms = source, limit_ms

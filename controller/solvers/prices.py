@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellcache.controller.solvers.jit import Flags, Floats, Seed, draw, jit
+from cellcache.controller.solvers.jit import Flags, Floats, Seed, draw, inner, jit, unsigned
 from cellcache.controller.solvers.knapsack import Bag, new_bag, pack
 from cellcache.controller.solvers.offers import Offers
 
@@ -21,15 +21,15 @@ class Pace(NamedTuple):
     and also moves in proportion to its height above this."""
 
 
-@jit
+@inner
 def best_packing(offers: Offers, station: int, price: Floats, bag: Bag) -> tuple[int, float, float]:
     """Pack a station with what earns most when clients pay `price` and serving them has its cost."""
     first, last = offers.offer_start[station], offers.offer_start[station + 1]
     entry_start, client, cost, profit = offers.entry_start, offers.client, offers.cost, bag.profit
     for offer in range(first, last):
         earned = 0.0
-        for entry in range(np.uint32(entry_start[offer]), np.uint32(entry_start[offer + 1])):
-            earned += max(0.0, price[np.uint32(client[entry])] - cost[entry])
+        for entry in range(unsigned(entry_start[offer]), unsigned(entry_start[offer + 1])):
+            earned += max(0.0, price[unsigned(client[entry])] - cost[entry])
         profit[offer - first] = earned
     return pack(offers.size_mb[first:last], offers.room_mb[station], bag)
 

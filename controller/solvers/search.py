@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellcache.controller.solvers.jit import Flags, Floats, Ints, Seed, draw, jit
+from cellcache.controller.solvers.jit import Flags, Floats, Ints, Seed, draw, inner, jit, wide
 from cellcache.controller.solvers.knapsack import Bag, new_bag
 from cellcache.controller.solvers.offers import Offers
 from cellcache.controller.solvers.prices import best_packing
@@ -22,7 +22,7 @@ class State(NamedTuple):
     next_copy: Ints  # by offer
 
 
-@jit
+@inner
 def _add(offers: Offers, state: State, offer: int) -> float:
     """Make a copy, and return the change in cost."""
     content, paid, change = offers.content[offer], state.paid, 0.0
@@ -36,60 +36,60 @@ def _add(offers: Offers, state: State, offer: int) -> float:
     return change
 
 
-@jit
+@inner
 def _drop(offers: Offers, state: State, offer: int) -> float:
     content, paid, change = offers.content[offer], state.paid, 0.0
     state.chosen[offer] = False
     for client in range(offers.client_start[content], offers.client_start[content + 1]):
         change += offers.fallback[client] - paid[client]
         paid[client] = offers.fallback[client]
-    copy = np.int64(state.first_copy[content])
+    copy = wide(state.first_copy[content])
     state.first_copy[content] = -1
     while copy >= 0:
-        following = np.int64(state.next_copy[copy])
+        following = wide(state.next_copy[copy])
         if copy != offer:
             change += _add(offers, state, copy)
         copy = following
     return change
 
 
-@jit
+@inner
 def _empty(offers: Offers, state: State, station: int, log: Ints, logged: int) -> tuple[float, int]:
     change = 0.0
     for offer in range(offers.offer_start[station], offers.offer_start[station + 1]):
         if state.chosen[offer]:
-            change += _drop(offers, state, np.int64(offer))
+            change += _drop(offers, state, wide(offer))
             log[logged] = offer
             logged += 1
     return change, logged
 
 
-@jit
+@inner
 def _fill(offers: Offers, state: State, station: int, bag: Bag, log: Ints, logged: int) -> tuple[float, int]:
     change = 0.0
     for pick in range(best_packing(offers, station, state.paid, bag)[0]):
-        offer = np.int64(offers.offer_start[station] + bag.picked[pick])
+        offer = wide(offers.offer_start[station] + bag.picked[pick])
         change += _add(offers, state, offer)
         log[logged] = offer
         logged += 1
     return change, logged
 
 
-@jit
+@inner
 def _undo(offers: Offers, state: State, log: Ints, logged: int) -> None:
     for position in range(logged - 1, -1, -1):
-        offer = np.int64(log[position])
+        offer = wide(log[position])
         if state.chosen[offer]:
             _drop(offers, state, offer)
         else:
             _add(offers, state, offer)
 
 
-@jit
+@inner
 def _rival(offers: Offers, state: State, station: int, price: Floats, seed: Seed) -> int:
     """A station with a copy that this one would like, by a sample of its offers; or -1."""
     first = offers.offer_start[station]
-    count, rival, most = np.int64(offers.offer_start[station + 1] - first), -1, -1.0
+    count, rival, most = wide(offers.offer_start[station + 1] - first), -1, -1.0
     for _ in range(1 + draw(seed, MOST_SAMPLES) if count else 0):
         offer = first + draw(seed, count)
         copy, earned = state.first_copy[offers.content[offer]], 0.0
@@ -103,7 +103,7 @@ def _rival(offers: Offers, state: State, station: int, price: Floats, seed: Seed
 
 @jit
 def improve(offers: Offers, chosen: Flags, price: Floats, sweeps: int, chains: int, seed: Seed) -> float:
-    """Improve a placement in place, by sweeps over single stations and then random chains. Return its cost."""
+    """Improve a placement in place: sweeps over single stations, then random chains. Return its cost."""
     stations, contents = len(offers.room_mb), len(offers.client_start)
     first_copy, next_copy = np.empty(contents, np.int32), np.empty(len(chosen), np.int32)
     first_copy.fill(-1)
@@ -118,7 +118,7 @@ def improve(offers: Offers, chosen: Flags, price: Floats, sweeps: int, chains: i
         sweeping = move < sweeps * stations
         station = move % stations if sweeping else draw(seed, stations)
         longest = 1 if sweeping else 2 + draw(seed, LONGEST_CHAIN - 1)
-        change, logged, length = 0.0, np.int64(0), 0
+        change, logged, length = 0.0, wide(0), 0
         while station >= 0:
             chain[length] = station
             length += 1
@@ -126,7 +126,7 @@ def improve(offers: Offers, chosen: Flags, price: Floats, sweeps: int, chains: i
             change += lost
             station = _rival(offers, state, station, price, seed) if length < longest else -1
         for link in range(length):
-            won, logged = _fill(offers, state, np.int64(chain[link]), bag, log, logged)
+            won, logged = _fill(offers, state, wide(chain[link]), bag, log, logged)
             change += won
         if change > NOISE:
             _undo(offers, state, log, logged)

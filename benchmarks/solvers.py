@@ -1,0 +1,162 @@
+"""Speed and quality of `exact` and `fast` against `arc-flow`, as ratios of CPU time within one run.
+
+With no argument it generates its snapshots, and exits with 1 if a target is missed. Given snapshot files or
+folders, it measures those.
+"""
+
+import argparse
+import multiprocessing
+import resource
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from statistics import mean, median
+
+from solvers_snapshots import generate
+
+from cellcache.controller.plan import Context, Method, Options, Plan
+from cellcache.controller.policies.registry import load_policy
+from cellcache.controller.validator import violations
+from cellcache.topology.errors import InputError
+from cellcache.topology.snapshot import Snapshot, load_snapshot
+
+POLICIES = ("network-aware", "multi-hop", "non-cooperative")
+CITY_MACROS, CITY_REQUESTS = 64, 10_000
+MOST_PAIRS: dict[Method, float] = {"arc-flow": 10_000, "exact": 100_000, "fast": float("inf")}
+"""A file with more stations times requests than this is spared the method."""
+
+Run = tuple[Plan, float]
+
+
+def run(snapshot: Snapshot, policy: str, method: Method) -> Run:
+    """The plan, and the CPU milliseconds it took. A run under a second is the median of three."""
+    chosen, context, times = load_policy(policy), Context(Options(method)), []
+    while not times or (len(times) < 3 and times[0] < 1000):
+        started = time.process_time()
+        plan = chosen.plan(snapshot, context)
+        times.append((time.process_time() - started) * 1000)
+    if broken := violations(snapshot, plan):
+        sys.exit(f"{method} broke a constraint: {broken[0]}")
+    return plan, median(times)
+
+
+def run_all(snapshot: Snapshot, policy: str) -> dict[Method, Run]:
+    pairs = len(snapshot.stations) * len(snapshot.requests)
+    runs = {method: run(snapshot, policy, method) for method, most in MOST_PAIRS.items() if pairs <= most}
+    if "arc-flow" in runs:
+        reference, found = runs["arc-flow"][0], runs["exact"][0]
+        if abs(reference.objective - found.objective) > 1e-5 or len(reference.routes) != len(found.routes):
+            sys.exit(f"exact found {found.objective}, but arc-flow {reference.objective}")
+    return runs
+
+
+def gap(plan: Plan) -> float:
+    return 1 - plan.bound / plan.objective if plan.objective else 0.0
+
+
+def excess(runs: dict[Method, Run]) -> float:
+    optimum = runs["exact"][0].objective
+    return max(0.0, runs["fast"][0].objective / optimum - 1) if optimum else 0.0
+
+
+def family(name: str, snapshots: list[Snapshot], policy: str, exact_target: float) -> tuple[float, list[str]]:
+    """Print one row. Return the median time of arc-flow, and the targets missed."""
+    rows = [run_all(snapshot, policy) for snapshot in snapshots]
+    ms = {method: median(row[method][1] for row in rows) for method in MOST_PAIRS}
+    ratio = {method: median(row["arc-flow"][1] / row[method][1] for row in rows) for method in MOST_PAIRS}
+    over = [excess(row) for row in rows]
+    lost = sum(len(row["fast"][0].rejected) - len(row["exact"][0].rejected) for row in rows)
+    print(
+        f"{name:12} {policy:16} {ms['arc-flow']:9.0f} {ms['exact']:8.1f} {ratio['exact']:6.0f}x "
+        f"{ms['fast']:8.1f} {ratio['fast']:6.0f}x {mean(over):8.3%} {max(over):8.3%} {lost:8}",
+        flush=True,
+    )
+    targets = {
+        f"exact {exact_target:g} times as fast": ratio["exact"] >= exact_target,
+        "fast 20 times as fast": ratio["fast"] >= 20,
+        "fast within 1% on average and 3% at worst": mean(over) <= 0.01 and max(over) <= 0.03,
+        "fast rejects no more": lost == 0,
+    }
+    return ms["arc-flow"], [f"{name}, {policy}: {target}" for target, met in targets.items() if not met]
+
+
+def city(scale: float) -> tuple[int, int, float, float, float]:
+    """Stations, requests, CPU milliseconds, proven gap, and the process's peak MB."""
+    load_policy(POLICIES[0]).warm_up(Options("fast"))
+    snapshot = generate(0, round(CITY_MACROS * scale), round(CITY_REQUESTS * scale))
+    plan, cpu_ms = run(snapshot, POLICIES[0], "fast")
+    return len(snapshot.stations), len(snapshot.requests), cpu_ms, gap(plan), peak_mb()
+
+
+def peak_mb() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def generated(seeds: int, largest: float) -> list[str]:
+    print(
+        "snapshots    policy              arc ms exact ms   ratio  fast ms   ratio avg over max over rejects+"
+    )
+    kinds = {"paper": {}, "single copy": {"single_copy": True}, "rough": {"rough": True}}
+    rows = {
+        (name, policy): family(name, [generate(seed, **kind) for seed in range(seeds)], policy, 3)
+        for name, kind in kinds.items()
+        for policy in POLICIES
+    }
+    busy = [generate(seed, requests=200) for seed in range(max(1, seeds // 2))]
+    rows["busy", POLICIES[0]] = family("busy", busy, POLICIES[0], 5)
+    missed = [target for _, targets in rows.values() for target in targets]
+
+    print("\nfast, network-aware\nstations requests   CPU s / arc, paper    gap peak MB")
+    for scale in (scale for scale in (0.125, 0.5, 1, 2, 4, 10) if scale <= largest):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+            stations, requests, cpu_ms, proven, memory_mb = fresh.submit(city, scale).result()
+        ratio = cpu_ms / rows["paper", POLICIES[0]][0]
+        print(
+            f"{stations:8} {requests:8} {cpu_ms / 1000:7.2f} {ratio:11.1f}x {proven:6.2%} {memory_mb:7.0f}",
+            flush=True,
+        )
+        if scale == 1 and not (proven < 0.03 and memory_mb < 2000 and ratio <= 20):
+            missed.append("city: a gap under 3%, in under 2 GB and 20 times arc-flow at the paper's size")
+    return missed
+
+
+def files(paths: list[Path]) -> None:
+    for path in paths:
+        try:
+            snapshot = load_snapshot(path)
+        except InputError as error:
+            print(f"skipped: {str(error)[:100]}")
+            continue
+        for policy in POLICIES:
+            runs = run_all(snapshot, policy)
+            parts = [
+                f"{method} {cpu_ms:.1f} ms"
+                + (f" ({runs['arc-flow'][1] / cpu_ms:.0f}x)" if "arc-flow" in runs.keys() - {method} else "")
+                for method, (_, cpu_ms) in runs.items()
+            ]
+            parts.append(f"proven gap {gap(runs['fast'][0]):.2%}")
+            if "exact" in runs:
+                lost = len(runs["fast"][0].rejected) - len(runs["exact"][0].rejected)
+                parts.append(f"{excess(runs):.3%} over the optimum, {lost} more rejected")
+            print(f"{path.stem:12} {policy:16} {', '.join(parts)}", flush=True)
+    print(f"peak memory {peak_mb():.0f} MB")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("paths", nargs="*", type=Path, help="snapshot files, or folders of them")
+    parser.add_argument("--seeds", type=int, default=10, help="generated snapshots of each kind")
+    parser.add_argument(
+        "--largest", type=float, default=10, help="the largest size, in cities of 1,024 stations"
+    )
+    arguments = parser.parse_args()
+    load_policy(POLICIES[0]).warm_up(Options())
+    if arguments.paths:
+        files([file for path in arguments.paths for file in (sorted(path.glob("*.json")) or [path])])
+    elif missed := generated(max(1, arguments.seeds), arguments.largest):
+        sys.exit("\n".join(f"MISSED {target}" for target in missed))
+
+
+if __name__ == "__main__":
+    main()
