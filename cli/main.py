@@ -3,6 +3,7 @@
 import importlib
 import pkgutil
 import sys
+from collections.abc import Callable
 from importlib.metadata import version
 from typing import Annotated
 
@@ -34,13 +35,19 @@ def build_app() -> typer.Typer:
     return app
 
 
-def main() -> None:
+def reporting_errors(job: Callable[[], object]) -> int:
+    """Do the job, and give the exit status."""
     try:
-        build_app()(prog_name="cellcache")
+        job()
     except (InputError, RunError) as error:
         print(f"cellcache: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        return 2 if isinstance(error, InputError) else 1
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         print(f"cellcache: {place}{error.strerror or error}", file=sys.stderr)
-        sys.exit(1)
+        return 1
+    return 0
+
+
+def main() -> None:
+    sys.exit(reporting_errors(lambda: build_app()(prog_name="cellcache")))

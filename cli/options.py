@@ -1,7 +1,7 @@
 """The arguments that `emulate` and `simulate` share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -28,3 +28,12 @@ def chosen_scenario(
     settings = parse_settings(assignments or [])
     settings.update({key: value for key, value in (("seed", seed), ("events", events)) if value is not None})
     return load_scenario(source, settings)
+
+
+RuntimeOption = Annotated[Literal["os-ken", "ryu"], typer.Option(help="The OpenFlow framework.")]
+ListenOption = Annotated[
+    str, typer.Option(help="The address to listen on. Beyond loopback it needs a token.")
+]
+TokenFileOption = Annotated[
+    Path | None, typer.Option(help="A file with the API's token; else CELLCACHE_TOKEN.")
+]

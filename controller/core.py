@@ -106,6 +106,12 @@ class Core:
             if fill.mode != "through" and content not in self.memory.placement.get(fill.route[0], ())
         }
 
+    def share_held(self, station: str, content: str) -> float:
+        return (
+            self.memory.holdings.get(station, {}).get(content, 0).bit_count()
+            / self._whole[content].bit_length()
+        )
+
     def storage_use(self) -> float:
         """Bytes placed over all stations' storage."""
         placed = sum(
@@ -163,7 +169,7 @@ class Core:
             routes={i: r.route for i, r in memory.requests.items() if r.route},
             placement={station: list(contents) for station, contents in memory.placement.items()},
             held={
-                station: {c: mask.bit_count() / self._whole[c].bit_length() for c, mask in masks.items()}
+                station: {content: self.share_held(station, content) for content in masks}
                 for station, masks in holdings.items()
             },
             progress={i: r.progress for i, r in memory.requests.items()},

@@ -71,6 +71,7 @@ def plan_fills(
     placed = {(station, content) for station, contents in plan.placement.items() for content in contents}
     read = {(plan.routes[r.id][0], r.content) for r in snapshot.requests if r.id in plan.routes}
     read |= {(route[0], content) for (_, content), route in plan.feeds.items()}
+    prefetch = placed.intersection(plan.prefetch)
     holders = defaultdict(list)
     for station, masks in holdings.items():
         for content in masks:
@@ -80,7 +81,8 @@ def plan_fills(
     for copy in sorted(placed.union(passing)):
         station, content = copy
         lacking = whole[content] & ~holdings.get(station, {}).get(content, 0)
-        in_use = copy in read or copy in passing
+        ahead = copy in prefetch
+        in_use = ahead or copy in read or copy in passing
         taking_over = copy in placed and copy not in settled
         if not lacking or not (in_use or taking_over):
             continue
@@ -90,12 +92,14 @@ def plan_fills(
         fills: list[Fill] = []
         for _, route in sorted(filter(None, (paths.to(station, holder) for holder in holders[content]))):
             mask = holdings[route[0]][content] & lacking
-            moving = taking_over and (route[0], content) not in placed
+            moving = ahead or (taking_over and (route[0], content) not in placed)
             if mask and (moving or in_use) and len(fills) < _MOST_HOLDERS:
                 fills.append(Fill(route, mask, "move" if moving else "copy"))
                 lacking &= ~mask
         # The origin backs up everything: a holder may have evicted a segment since it last reported.
         if in_use and (from_origin := paths.to(station, snapshot.origin)):
+            if ahead and lacking:
+                fills.append(Fill(from_origin[1], lacking, "move"))
             fills.append(Fill(from_origin[1], whole[content], "through"))
         if fills:
             result[copy] = fills

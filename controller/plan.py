@@ -28,6 +28,8 @@ class Plan:
     bound: float | None = None
     """A proven lower bound on the objective of any plan that serves as many requests."""
     solve_ms: float = 0.0
+    prefetch: list[tuple[str, str]] = field(default_factory=list)
+    """Optional: placed (station, content) pairs that pull all they lack at once, ahead of their readers."""
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,7 @@ class RttTable:
             history = self._links[link_key(a, b)] = _History(now_s, rtt_ms)
         if now_s - history.heard_s > self.silence_s:
             history.samples.clear()
-        history.heard_s = now_s
+        history.heard_s = max(history.heard_s, now_s)
         history.floor_ms = min(history.floor_ms, rtt_ms)
         history.samples.append(rtt_ms)
 

@@ -1,7 +1,10 @@
 """A cache's storage: the same rules in the emulation's servers and in the simulator."""
 
+import math
 from collections.abc import Collection
 from typing import Generic, TypeVar
+
+from cellcache.topology.scenario import ScaleSpec
 
 T = TypeVar("T")
 
@@ -44,3 +47,7 @@ class Store(Generic[T]):
 
     def _fits(self, size_bytes: int) -> bool:
         return self.used_bytes + size_bytes <= self.capacity_bytes
+
+
+def capacity_bytes(storage_mb: float, scale: ScaleSpec) -> int:
+    return math.ceil(storage_mb * scale.bytes_per_mb)

@@ -1,0 +1,66 @@
+from typing import Annotated, Literal
+
+import typer
+
+from cellcache.cli import options
+
+DEFAULT_PORT = 8080
+
+
+def emulate(
+    scenario: options.ScenarioArgument = "paper",
+    policy: options.PolicyOption = "network-aware",
+    seed: options.SeedOption = None,
+    events: options.EventsOption = None,
+    out: options.OutOption = None,
+    overwrite: options.OverwriteOption = False,
+    settings: options.SetOption = None,
+    hold: Annotated[bool, typer.Option("--hold", help="Keep the network up until Ctrl-C.")] = False,
+    port: Annotated[
+        int | None,
+        typer.Option(
+            min=0, max=65535, help=f"For the dashboard and the API; {DEFAULT_PORT} if free, else any."
+        ),
+    ] = None,
+    dashboard: Annotated[bool, typer.Option(help="Serve the dashboard, the API and /metrics.")] = True,
+    listen: options.ListenOption = "127.0.0.1",
+    token_file: options.TokenFileOption = None,
+    capture: Annotated[bool, typer.Option("--capture", help="Save OpenFlow and link captures.")] = False,
+    datapath: Annotated[
+        Literal["auto", "kernel", "userspace"], typer.Option(help="kernel needs netem and openvswitch.")
+    ] = "auto",
+    runtime: options.RuntimeOption = "os-ken",
+) -> None:
+    """Run a scenario on a real emulated network. Needs root."""
+    from cellcache.controller import listening
+    from cellcache.controller.policies.registry import load_policy
+    from cellcache.controller.start import check_runtime
+    from cellcache.emulation.job import Job
+    from cellcache.emulation.launcher import launch
+    from cellcache.emulation.preflight import check_fit, check_machine
+    from cellcache.experiment.results import prepare_folder
+    from cellcache.topology.errors import InputError
+    from cellcache.topology.loading import for_policy
+    from cellcache.topology.world import World
+
+    chosen = for_policy(options.chosen_scenario(scenario, settings, seed, events), load_policy(policy).name)
+    world, token = World(chosen), listening.read_token(token_file, listen)
+    check_runtime(runtime)
+    found = check_machine(None if datapath == "auto" else datapath, capture)
+    check_fit(world)
+    listener = url = None
+    if dashboard:
+        try:
+            listener = listening.listen(listen, DEFAULT_PORT if port is None else port, "--port")
+        except InputError:
+            if port is not None:
+                raise
+            listener = listening.listen(listen, 0, "--port")
+        url = listening.address_to_open(listener, token)
+    results = prepare_folder(out, chosen, policy, overwrite)
+    job = Job(chosen, policy, results, found, runtime, hold, capture, token, url)
+    raise typer.Exit(launch(job, listener, "cellcache.cli.inside"))
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(emulate)

@@ -1,0 +1,48 @@
+"""The `emulate` command's other half, which runs as PID 1 of the emulation's namespaces."""
+
+import gc
+import os
+import sys
+import threading
+from contextlib import suppress
+
+from cellcache.cli.live import starting, watching
+from cellcache.cli.main import reporting_errors
+from cellcache.cli.printing import print_summary, say
+from cellcache.emulation.front import open_front
+from cellcache.emulation.launcher import arrive
+from cellcache.emulation.run import Run, Stopped
+from cellcache.experiment.results import hand_back
+from cellcache.topology.errors import RunError
+
+
+def _emulate() -> None:
+    inside, stop = arrive(), threading.Event()
+    job = inside.job
+    threading.Thread(target=lambda: (inside.lifeline.read(1), stop.set()), daemon=True).start()
+    try:
+        with starting() as progress:
+            run = Run(job, inside.running, stop, progress)
+    except Stopped:
+        raise RunError("stopped before the first event") from None
+    finally:
+        hand_back(job.results)
+    open_front(run, inside.running, inside.dashboard)
+    gc.freeze()  # Full collections would otherwise walk every imported module, and delay events.
+    say(f"Up in {run.startup_s:.0f} s on the {job.datapath} datapath, as run {inside.running.id}.")
+    if job.dashboard_url:
+        say(f"Dashboard: {job.dashboard_url}", "bold")
+    try:
+        with watching(run) as after_event, suppress(Stopped):
+            run.play(after_event)
+    finally:
+        print_summary(run.finish())
+    if not run.finished:
+        raise RunError("stopped before the scenario's end; the results so far are kept")
+
+
+if __name__ == "__main__":
+    status = reporting_errors(_emulate)
+    with suppress(OSError):
+        sys.stdout.flush()
+    os._exit(status)  # The kernel takes the whole network down with us.

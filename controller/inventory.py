@@ -1,0 +1,114 @@
+"""The inventory: all that the controller is told about a network. The rest it measures."""
+
+from ipaddress import IPv4Address
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field, StringConstraints, model_validator
+
+from cellcache.controller.layout import Layout, Wire
+from cellcache.controller.rtt import SILENCE_S, link_key
+from cellcache.topology.reading import read_json, read_yaml, validate
+from cellcache.topology.scenario import ORIGIN, PlanningSpec, ScaleSpec
+from cellcache.topology.schema import ContentName, Model, NodeName, NonNegative, Positive, known, unique
+from cellcache.topology.snapshot import Content, Station
+
+Address = Annotated[str, AfterValidator(lambda text: str(IPv4Address(text)))]
+Mac = Annotated[str, StringConstraints(pattern=r"^([0-9a-fA-F]{2}:){5}[0-9a-fA-F]{2}$", to_lower=True)]
+Port = Annotated[int, Field(ge=1, le=0xFFFFFF00)]
+
+GATEWAY_MAC = "02:00:00:00:00:fe"
+"""Hosts send every frame to this address, and the last switch puts in the real one."""
+
+
+class Server(Model):
+    """A station or the origin: a switch, and the host behind it."""
+
+    id: NodeName
+    storage_mb: NonNegative = 0
+    datapath_id: Annotated[int, Field(ge=0, lt=2**64)]
+    host_port: Port
+    radio_port: Port | None = None
+    """Where every attached user is, unless the user has a port of its own."""
+    mac: Mac
+    addresses: Annotated[tuple[Address, ...], Field(min_length=1)]
+    """Where it serves. Each address allows one more simultaneous path to the same client."""
+    link_address: Address
+    """Where its probes and fills come from."""
+
+
+class PortWire(Wire):
+    a_port: Port
+    b_port: Port
+
+
+class User(Model):
+    id: NodeName
+    address: Address
+    mac: Mac
+    ports: dict[NodeName, Port] = Field(default_factory=dict)
+    """By station, the port that the user is cabled to."""
+
+
+class LibraryContent(Content):
+    id: ContentName
+    buffer_mbit: Positive = 48
+    min_throughput_mbps: Positive = 100
+
+
+class Inventory(Model):
+    format: Literal[1] = 1
+    origin: NodeName = ORIGIN
+    router_address: Address = "10.255.0.1"
+    """Every station's host has it. It redirects stock clients and answers users' probes."""
+    servers: tuple[Server, ...]
+    links: tuple[PortWire, ...]
+    users: tuple[User, ...]
+    contents: Annotated[tuple[LibraryContent, ...], Field(min_length=1)]
+    scale: ScaleSpec = ScaleSpec()
+    planning: PlanningSpec = PlanningSpec()
+    duration_s: Positive = 10
+    replan_s: Annotated[float, Field(ge=0.05, le=3600)] = 1
+    silence_s: Annotated[float, Field(ge=0.3, le=3600)] = SILENCE_S
+    """A link or a server is lost after this long unheard. Probe periods and time-outs scale with it."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "Inventory":
+        servers = unique("servers", (server.id for server in self.servers))
+        known("origin", self.origin, servers, "server")
+        unique("servers and users", [*servers, *(user.id for user in self.users)])
+        unique("servers: datapath_id", (str(server.datapath_id) for server in self.servers))
+        unique("contents", (content.id for content in self.contents))
+        unique("addresses", self.addresses())
+        unique("links", (" – ".join(link_key(link.a, link.b)) for link in self.links))
+        ports = [(s.id, port) for s in self.servers for port in (s.host_port, s.radio_port) if port]
+        ports += [end for link in self.links for end in ((link.a, link.a_port), (link.b, link.b_port))]
+        ports += [end for user in self.users for end in user.ports.items()]
+        for switch, _ in ports:
+            known("links and users' ports", switch, servers, "server")
+        unique("ports", (f"{switch} port {port}" for switch, port in ports))
+        for index, content in enumerate(self.contents):
+            for host in content.hosts or ():
+                known(f"contents[{index}].hosts", host, servers - {self.origin}, "station")
+        return self
+
+    def addresses(self) -> list[str]:
+        of_servers = [address for s in self.servers for address in (*s.addresses, s.link_address)]
+        return [self.router_address, *of_servers, *(user.address for user in self.users)]
+
+    def layout(self) -> Layout:
+        return Layout(
+            origin=self.origin,
+            stations=tuple(
+                Station(id=s.id, storage_mb=s.storage_mb) for s in self.servers if s.id != self.origin
+            ),
+            links=self.links,
+            contents=self.contents,
+            scale=self.scale,
+            planning=self.planning,
+            duration_s=self.duration_s,
+        )
+
+
+def load_inventory(path: Path) -> Inventory:
+    return validate(Inventory, read_json(path) if path.suffix == ".json" else read_yaml(path), str(path))

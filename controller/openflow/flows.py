@@ -1,0 +1,105 @@
+"""The flows that links, attachments and paths need, as plain data.
+
+A path's first switch matches the two hosts' addresses and writes the path's label into the destination
+MAC. Later switches match the label alone, and the last puts the real MAC back. So a packet follows
+exactly one path, and replacing that one ingress flow moves all later packets to another.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+from cellcache.controller.inventory import Inventory
+from cellcache.controller.plan import Route
+
+Match = tuple[tuple[str, object], ...]
+"""OpenFlow match fields, sorted by name."""
+FlowKey = tuple[int, Match]
+
+TO_CONTROLLER = 0xFFFFFFFD
+_IPV4, _ARP = 0x0800, 0x0806
+_PRIORITY = 100
+
+
+class Flow(NamedTuple):
+    switch: str
+    priority: int
+    match: Match
+    set_mac: str | None
+    out_port: int | None
+    """None drops."""
+
+    @property
+    def key(self) -> FlowKey:
+        """A switch holds one flow for each key."""
+        return self.priority, self.match
+
+
+class PathFlows(NamedTuple):
+    ingress: tuple[Flow, ...]
+    labelled: tuple[Flow, ...]
+
+
+class _End(NamedTuple):
+    port: int
+    address: str
+    mac: str
+
+
+def _between(in_port: int, source: str, destination: str) -> Match:
+    return ("eth_type", _IPV4), ("in_port", in_port), ("ipv4_dst", destination), ("ipv4_src", source)
+
+
+class Wiring:
+    def __init__(self, inventory: Inventory) -> None:
+        self.servers = {server.id: server for server in inventory.servers}
+        self.users = {user.id: user for user in inventory.users}
+        self._router = inventory.router_address
+        self.ports = {(link.a, link.b): link.a_port for link in inventory.links}
+        self.ports |= {(link.b, link.a): link.b_port for link in inventory.links}
+
+    def user_port(self, user: str, station: str) -> int | None:
+        return self.users[user].ports.get(station) or self.servers[station].radio_port
+
+    def fixed_flows(self) -> list[Flow]:
+        """Drop by default, ask about ARP, and join the link addresses at the two ends of each link."""
+        flows = []
+        for switch in self.servers:
+            flows.append(Flow(switch, 0, (), None, None))
+            flows.append(Flow(switch, 1, (("eth_type", _ARP),), None, TO_CONTROLLER))
+        for (switch, neighbour), port in self.ports.items():
+            here, there = self.servers[switch], self.servers[neighbour]
+            outward = _between(here.host_port, here.link_address, there.link_address)
+            inward = _between(port, there.link_address, here.link_address)
+            flows.append(Flow(switch, _PRIORITY, outward, None, port))
+            flows.append(Flow(switch, _PRIORITY, inward, here.mac, here.host_port))
+        return flows
+
+    def attachment_flows(self, user: str, station: str) -> tuple[Flow, ...]:
+        """Join a user to the request router at one of its cells."""
+        return self.path_flows(0, (station, user), self._router).ingress
+
+    def path_flows(self, label: int, route: Route, server_address: str) -> PathFlows:
+        """Both directions between the route's source and its receiver, a user or a filling station."""
+        server = self.servers[route[0]]
+        if user := self.users.get(route[-1]):
+            switches = route[:-1]
+            port = self.user_port(user.id, switches[-1])
+            assert port, "attachments are checked when they are reported"
+            client = _End(port, user.address, user.mac)
+        else:
+            switches, station = route, self.servers[route[-1]]
+            client = _End(station.host_port, station.link_address, station.mac)
+        source = _End(server.host_port, server_address, server.mac)
+        down = self._one_way(bytes([0x0A, 0]) + label.to_bytes(4, "big"), switches, source, client)
+        up = self._one_way(bytes([0x0A, 1]) + label.to_bytes(4, "big"), switches[::-1], client, source)
+        return PathFlows((down[0], up[0]), (*down[1:], *up[1:]))
+
+    def _one_way(self, label: bytes, switches: Route, sender: _End, receiver: _End) -> list[Flow]:
+        mac = label.hex(":")
+        matches = [_between(sender.port, sender.address, receiver.address)]
+        matches += [(("eth_dst", mac), ("in_port", self.ports[b, a])) for a, b in pairwise(switches)]
+        flows = [
+            Flow(switch, _PRIORITY, matches[hop], None if hop else mac, self.ports[switch, following])
+            for hop, (switch, following) in enumerate(pairwise(switches))
+        ]
+        return [*flows, Flow(switches[-1], _PRIORITY, matches[-1], receiver.mac, receiver.port)]

@@ -1,0 +1,76 @@
+"""What agents and the controller say to each other."""
+
+from typing import Annotated, Literal, TypedDict
+
+from pydantic import Field
+
+from cellcache.topology.schema import Id, Model, Share
+
+MOST_REQUESTS = 20_000
+Mask = Annotated[int, Field(ge=0)]
+
+
+class Sample(Model):
+    a: Id
+    b: Id
+    rtt_ms: Annotated[float, Field(ge=0, le=600_000)]
+    taken_s: float | None = None
+    """By the controller's clock, which every answer to a report gives. Now, if left out."""
+
+
+class ReportedRequest(Model):
+    user: Id
+    content: Id
+    progress: Share = 0
+
+
+class Report(Model):
+    """`requests`, `using` and `reading` are the agent's whole current state, so a lost report is harmless."""
+
+    agent: Id
+    sequence: int = 0
+    """A report that is older than one already seen from this agent is ignored."""
+    samples: Annotated[tuple[Sample, ...], Field(max_length=50_000)] = ()
+    cells: dict[Id, tuple[Id, ...]] = Field(default_factory=dict)
+    """The cells of each user named."""
+    requests: Annotated[dict[Id, ReportedRequest], Field(max_length=MOST_REQUESTS)] = Field(
+        default_factory=dict
+    )
+    holdings: dict[Id, dict[Id, Mask]] = Field(default_factory=dict)
+    """Each server named is alive, and holds these segments."""
+    using: tuple[int, ...] = ()
+    """The paths that the agent is set up for, or has a transfer on."""
+    reading: tuple[Id, ...] = ()
+    """Stock clients' requests that are being served."""
+
+
+class RouteDirective(TypedDict):
+    user: str
+    path: int
+    address: str
+    route: list[str]
+
+
+class FillDirective(TypedDict):
+    path: int
+    address: str
+    mask: int
+    mode: Literal["move", "copy", "through"]
+
+
+class CacheDirective(TypedDict):
+    placed: list[str]
+    leaving: list[str]
+    fills: dict[str, list[FillDirective]]
+
+
+class Directives(TypedDict):
+    """What agents should do now. It names only paths that barriers have confirmed."""
+
+    routes: dict[str, RouteDirective]
+    rejected: dict[str, str]
+    caches: dict[str, CacheDirective]
+    broken: list[int]
+    """Paths that have lost a link or their source. A transfer on one should start again elsewhere."""
+    watched: list[str]
+    """Users whose radio links should be probed."""

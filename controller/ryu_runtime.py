@@ -1,0 +1,12 @@
+"""Importing this makes the process run on Ryu and eventlet. It must come before the controller's modules."""
+
+import eventlet
+
+eventlet.monkey_patch()
+
+import eventlet.wsgi  # noqa: E402
+
+if not hasattr(eventlet.wsgi, "ALREADY_HANDLED"):  # Ryu 4.34 imports it; eventlet has dropped it.
+    eventlet.wsgi.ALREADY_HANDLED = None
+
+import ryu  # noqa: E402, F401

@@ -1,0 +1,79 @@
+"""The addresses and port numbers of an emulated network, written as the controller's inventory."""
+
+from collections import Counter
+from ipaddress import IPv4Address
+
+from cellcache.controller.inventory import Inventory, LibraryContent, PortWire, Server, User
+from cellcache.controller.rtt import SILENCE_S
+from cellcache.topology.scenario import ORIGIN
+from cellcache.topology.world import World
+
+GATEWAY = "10.255.255.254"
+"""No host has it. It is the next hop of every route, so that one static ARP entry a host is enough."""
+CONTROLLER = "172.16.0.1"
+HOST_PORT, RADIO_PORT = 1, 2
+_ADDRESSES_A_SERVER = 4
+
+
+def _address(network: str, number: int) -> str:
+    return str(IPv4Address(network) + number)
+
+
+def _mac(kind: int, number: int) -> str:
+    return (bytes([2, kind]) + number.to_bytes(4, "big")).hex(":")
+
+
+def management_address(server: Server) -> str:
+    return _address("172.17.0.0", server.datapath_id)
+
+
+def host_name(server: str) -> str:
+    """Mininet's name for the host behind a switch."""
+    return f"{server}_cache"
+
+
+def inventory_of(world: World) -> Inventory:
+    scenario = world.scenario
+    places = [(site.id, site.storage_mb, site.radius_m > 0) for site in world.stations] + [(ORIGIN, 0, False)]
+    servers = [
+        Server(
+            id=name,
+            storage_mb=storage_mb,
+            datapath_id=number,
+            host_port=HOST_PORT,
+            radio_port=RADIO_PORT if has_radio else None,
+            mac=_mac(1, number),
+            addresses=tuple(_address(f"10.{n + 1}.0.0", number) for n in range(_ADDRESSES_A_SERVER)),
+            link_address=_address("10.0.0.0", number),
+        )
+        for number, (name, storage_mb, has_radio) in enumerate(places, 1)
+    ]
+    used: Counter[str] = Counter()
+    links = []
+    for link in world.links:
+        used.update((link.a, link.b))
+        a_port, b_port = RADIO_PORT + used[link.a], RADIO_PORT + used[link.b]
+        links.append(PortWire(a=link.a, b=link.b, rate_mbps=link.rate_mbps, a_port=a_port, b_port=b_port))
+    return Inventory(
+        servers=tuple(servers),
+        links=tuple(links),
+        users=tuple(
+            User(id=user, address=_address("10.128.0.0", number), mac=_mac(2, number))
+            for number, user in enumerate(world.users, 1)
+        ),
+        contents=tuple(LibraryContent(**content.model_dump()) for content in world.contents),
+        scale=scenario.scale,
+        planning=scenario.planning,
+        duration_s=scenario.requests.duration_events * scenario.event_s,
+        replan_s=scenario.event_s,
+        # Longer events slow the whole control loop, which lets a slow machine keep up.
+        silence_s=SILENCE_S * min(max(1, scenario.event_s), 10),
+    )
+
+
+def hosts_file(inventory: Inventory) -> str:
+    lines = ["127.0.0.1 localhost", f"{inventory.router_address} cdn"]
+    for server in inventory.servers:
+        lines += [f"{server.addresses[0]} {server.id}", f"{server.link_address} {server.id}.link"]
+    lines += [f"{user.address} {user.id}" for user in inventory.users]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,133 @@
+"""An agent's line to the controller: reports up, directives down. It outlasts the controller's restarts."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from typing import Any
+
+import aiohttp
+
+from cellcache.controller.inventory import Inventory
+from cellcache.controller.protocol import Directives
+from cellcache.topology.errors import InputError
+from cellcache.topology.reading import validate
+
+UNREACHABLE = (aiohttp.ClientError, asyncio.TimeoutError)
+PROBES_A_SILENCE = 6
+"""How many probes in a row each end of a link must lose before the link counts as lost."""
+_RETRY_S = 0.1
+
+log = logging.getLogger("cellcache")
+
+
+class Signal:
+    """Wakes whoever is waiting at the time."""
+
+    def __init__(self) -> None:
+        self._event = asyncio.Event()
+
+    def fire(self) -> None:
+        self._event.set()
+        self._event = asyncio.Event()
+
+    async def wait(self, timeout_s: float) -> None:
+        with suppress(asyncio.TimeoutError):
+            await asyncio.wait_for(self._event.wait(), timeout_s)
+
+
+class Uplink:
+    inventory: Inventory
+
+    def __init__(self, url: str, agent: str, token: str | None = None) -> None:
+        self.directives = Directives(routes={}, rejected={}, caches={}, broken=[], watched=[])
+        self.changed = Signal()
+        self.controller_is_new = True
+        """Set until a report has reached this run of the controller."""
+        self._url = url.rstrip("/")
+        self._agent = agent
+        self._session = aiohttp.ClientSession(headers={"Authorization": f"Bearer {token}"} if token else {})
+        self._samples: list[tuple[str, str, float, float]] = []
+        self._urgent = asyncio.Event()
+        self._clock_offset_s: float | None = None
+        self._controller_started_s = None
+
+    async def call(
+        self, method: str, path: str, body: object = None, timeout_s: float = 30
+    ) -> tuple[int, Any]:
+        timeout = aiohttp.ClientTimeout(total=timeout_s)
+        async with self._session.request(
+            method, f"{self._url}/api/v1/{path}", json=body, timeout=timeout
+        ) as answer:
+            return answer.status, await answer.json()
+
+    async def connect(self, patience_s: float) -> None:
+        """Fetch the inventory, waiting for a controller that is still starting."""
+        deadline = time.monotonic() + patience_s
+        while True:
+            try:
+                status, answer = await self.call("GET", "inventory", timeout_s=patience_s)
+                break
+            except UNREACHABLE as error:
+                if time.monotonic() > deadline or isinstance(error, ValueError):
+                    raise InputError(
+                        f"no controller answers at {self._url}; start it, or correct --controller"
+                    ) from None
+                await asyncio.sleep(_RETRY_S)
+        if status != 200:
+            raise InputError(f"the controller at {self._url} refused: {answer.get('error')}")
+        self.inventory = validate(Inventory, answer, "the controller's inventory")
+
+    async def close(self) -> None:
+        await self._session.close()
+
+    def sample(self, a: str, b: str, rtt_ms: float) -> None:
+        self._samples.append((a, b, rtt_ms, time.monotonic()))
+
+    def report_now(self) -> None:
+        self._urgent.set()
+
+    async def report(self, state: dict[str, Any]) -> bool:
+        """Send the samples so far with the agent's state. True if the controller took them."""
+        samples, self._samples, offset_s = self._samples, [], self._clock_offset_s
+        body = {"agent": self._agent, "sequence": time.time_ns(), **state}
+        # Dated by the controller's clock, so that a report that was held up cannot pass for fresh.
+        if offset_s is not None:
+            body["samples"] = [
+                {"a": a, "b": b, "rtt_ms": rtt, "taken_s": at + offset_s} for a, b, rtt, at in samples
+            ]
+        try:
+            status, answer = await self.call("POST", "reports", body, self.inventory.silence_s)
+        except UNREACHABLE:
+            return False
+        if status != 200:
+            log.error("the controller refused a report: %s", answer.get("error"))
+            return False
+        self._clock_offset_s = answer["now_s"] - time.monotonic()
+        self.controller_is_new = answer["started_s"] != self._controller_started_s
+        self._controller_started_s = answer["started_s"]
+        return True
+
+    async def keep_reporting(self, state: Callable[[], dict[str, Any]]) -> None:
+        while True:
+            self._urgent.clear()
+            if not await self.report(state()):
+                self.controller_is_new = True
+            with suppress(asyncio.TimeoutError):
+                await asyncio.wait_for(self._urgent.wait(), self.inventory.silence_s / 12)
+
+    async def keep_following(self, apply: Callable[[Directives], Awaitable[None]]) -> None:
+        """`apply` finishes before anything else can act on the new directives."""
+        version = 0
+        while True:
+            try:
+                status, answer = await self.call("GET", f"directives?after={version}")
+            except UNREACHABLE:
+                status = 0
+            if status != 200:
+                await asyncio.sleep(_RETRY_S)
+            elif answer:
+                await apply(answer["directives"])
+                version, self.directives = answer["version"], answer["directives"]
+                self.changed.fire()

@@ -1,0 +1,83 @@
+"""Measuring what the machine itself adds to a round trip, and taking it off the links' delays."""
+
+import asyncio
+from dataclasses import dataclass
+from statistics import median
+
+from cellcache.emulation.agents.ping import Pinger
+from cellcache.emulation.links import Cells, Links
+from cellcache.emulation.network import Network
+from cellcache.topology.errors import RunError
+from cellcache.topology.world import World
+
+_MOST_LINKS = 32
+_ROUNDS = 7
+_GAP_S = 0.002
+
+
+@dataclass(frozen=True)
+class _Target:
+    pid: int
+    source: str
+    address: str
+    interface: str | None
+    configured_ms: float
+
+
+def tolerance_ms(configured_ms: float) -> float:
+    return max(0.3, 0.1 * configured_ms)
+
+
+async def _errors_ms(targets: list[_Target], timeout_s: float) -> list[float]:
+    """Each target's median RTT less its configured one."""
+    pingers = [Pinger(target.pid, target.source) for target in targets]
+    pings = []
+    for _ in range(_ROUNDS):
+        for pinger, target in zip(pingers, targets, strict=True):
+            pings.append(asyncio.create_task(pinger.measure(target.address, timeout_s, target.interface)))
+            await asyncio.wait(pings[-1:], timeout=timeout_s / 100)
+            await asyncio.sleep(_GAP_S)
+    rtts = await asyncio.gather(*pings)
+    for pinger in pingers:
+        pinger.close()
+    answered = [
+        [rtt for rtt in rtts[index :: len(targets)] if rtt is not None] for index in range(len(targets))
+    ]
+    if not all(answered):
+        raise RunError("an idle link answers no ping, although the controller has installed its flows")
+    return [median(rtts) - target.configured_ms for rtts, target in zip(answered, targets, strict=True)]
+
+
+def calibrate(world: World, network: Network, links: Links, cells: Cells) -> dict[str, float]:
+    """Set the overheads on the idle network, and say how far the links are from their RTTs after that."""
+    inventory = network.inventory
+    addresses = {server.id: server.link_address for server in inventory.servers}
+    addresses |= {user.id: user.address for user in inventory.users}
+    wired = [
+        _Target(network.pids[link.b], addresses[link.b], addresses[link.a], None, link.rtt_ms)
+        for link in world.links[:: len(world.links) // (2 * _MOST_LINKS) + 1]
+    ]
+    radio = [
+        _Target(network.pids[user], addresses[user], inventory.router_address, f"radio{index}", link.rtt_ms)
+        for user, attached in links.attached.items()
+        for index, link in enumerate(attached)
+        if link
+    ][:_MOST_LINKS]
+
+    def errors_ms(targets: list[_Target]) -> list[float]:
+        return asyncio.run(_errors_ms(targets, inventory.silence_s + 2))
+
+    links.wired_overhead_ms = max(0, median(errors_ms(wired)))
+    links.radio_overhead_ms = max(0, median(errors_ms(radio) or [0]))
+    links.set_wired()
+    links.move(cells, gently=False)
+    left = errors_ms(wired + radio)
+    shares = [
+        abs(error) / tolerance_ms(t.configured_ms) for error, t in zip(left, wired + radio, strict=True)
+    ]
+    return {
+        "wired_overhead_ms": links.wired_overhead_ms,
+        "radio_overhead_ms": links.radio_overhead_ms,
+        "idle_error_ms": median(map(abs, left)),
+        "links_in_tolerance": sum(share <= 1 for share in shares) / len(wired + radio),
+    }

@@ -1,0 +1,23 @@
+"""What the launcher hands to the process inside the namespaces."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from cellcache.controller.start import Runtime
+from cellcache.topology.scenario import Scenario
+
+Datapath = Literal["kernel", "userspace"]
+
+
+@dataclass(frozen=True)
+class Job:
+    scenario: Scenario
+    policy: str
+    results: Path
+    datapath: Datapath
+    runtime: Runtime = "os-ken"
+    hold: bool = False
+    capture: bool = False
+    token: str | None = None
+    dashboard_url: str | None = None

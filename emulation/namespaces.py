@@ -1,0 +1,65 @@
+"""Doing things in another node's network namespace. A socket or a child stays where it was made."""
+
+import ctypes
+import os
+import subprocess
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from cellcache.topology.errors import RunError
+
+_CLONE_NEWNET = 0x40000000
+_libc = ctypes.CDLL(None, use_errno=True)  # os.setns needs Python 3.12.
+
+
+def _join(descriptor: int) -> None:
+    if _libc.setns(descriptor, _CLONE_NEWNET):
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+
+
+@contextmanager
+def entered(pid: int | None) -> Iterator[None]:
+    """Put this thread in the process's network namespace; None stays put. Never await inside."""
+    if pid is None:
+        yield
+        return
+    with open("/proc/thread-self/ns/net") as home, open(f"/proc/{pid}/ns/net") as there:
+        _join(there.fileno())
+        try:
+            yield
+        finally:
+            _join(home.fileno())
+
+
+def run(pid: int | None, *command: str, stdin: str = "", env: dict[str, str] | None = None) -> str:
+    """The command's output. Unlike Mininet's `cmd`, a failure is an error."""
+    with entered(pid):
+        done = subprocess.run(command, input=stdin, capture_output=True, text=True, env=env, check=False)
+    if done.returncode:
+        raise RunError(f"`{' '.join(command)[:200]}` failed: {done.stderr.strip()[:500]}")
+    return done.stdout
+
+
+def batch(pid: int | None, tool: str, lines: Iterable[str]) -> None:
+    """Many `ip` or `tc` commands in one process."""
+    if text := "".join(f"{line}\n" for line in lines):
+        run(pid, tool, "-batch", "-", stdin=text)
+
+
+def set_sysctls(pid: int | None, values: dict[str, int]) -> None:
+    """Keys are paths under /proc/sys/net, so only that namespace changes. Absent ones are skipped."""
+    with entered(pid):
+        for key, value in values.items():
+            if os.path.exists(path := f"/proc/sys/net/{key}"):
+                with open(path, "w") as file:
+                    file.write(str(value))
+
+
+def make_real_time(pid: int, priority: int) -> bool:
+    """Let all the process's threads run ahead of ordinary ones. False where that is not allowed."""
+    try:
+        for thread in os.listdir(f"/proc/{pid}/task"):
+            os.sched_setscheduler(int(thread), os.SCHED_FIFO, os.sched_param(priority))
+    except OSError:
+        return False
+    return True

@@ -1,0 +1,147 @@
+"""What an emulation needs of the machine, found out by trying."""
+
+import os
+import shlex
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass, replace
+
+import psutil
+
+from cellcache.emulation.job import Datapath
+from cellcache.topology.errors import InputError
+from cellcache.topology.world import World
+
+_PACKAGES = {
+    "mnexec": "mininet",
+    "ovs-vswitchd": "openvswitch-switch",
+    "ovs-ofctl": "openvswitch-common",
+    "ip": "iproute2",
+    "tc": "iproute2",
+    "ethtool": "ethtool",
+    "iperf3": "iperf3",
+    "unshare": "util-linux",
+    "setpriv": "util-linux",
+    "nsenter": "util-linux",
+}
+_MOST_USERS, _MOST_STATIONS = 1500, 250  # Mininet needs a pseudo-terminal for each node.
+_VETH = "ip link add v0 up type veth peer name v1 && "
+_SHAPING = (
+    "tc qdisc add dev v0 root handle 1: htb && tc class add dev v0 parent 1: classid 1:1 htb rate 1mbit && "
+)
+
+
+@dataclass(frozen=True)
+class Finding:
+    what: str
+    ok: bool
+    cure: str
+    required: bool = True
+
+
+def sudo_command() -> str:
+    """This very command, as root."""
+    program = (
+        [sys.executable, "-m", "cellcache.cli"]
+        if sys.argv[0].endswith(".py")
+        else [os.path.abspath(sys.argv[0])]
+    )
+    return shlex.join(["sudo", *program, *sys.argv[1:]])
+
+
+def _works(script: str) -> bool:
+    """Tried in throw-away namespaces."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = ["unshare", "--net", "--mount", "--pid", "--fork", "--mount-proc", "sh", "-c", script]
+        environment = {**os.environ, "OVS_RUNDIR": folder}
+        return subprocess.run(command, capture_output=True, env=environment, check=False).returncode == 0
+
+
+def _tools() -> list[Finding]:
+    os.environ["PATH"] = os.pathsep.join(dict.fromkeys([*os.get_exec_path(), "/usr/sbin", "/sbin"]))
+    findings = [
+        Finding(tool, shutil.which(tool) is not None, f"sudo apt-get install {package}")
+        for tool, package in _PACKAGES.items()
+    ]
+    return [Finding("root", os.geteuid() == 0, f"type: {sudo_command()}"), *findings]
+
+
+def _shaping() -> Finding:
+    script = _VETH + _SHAPING + "tc filter add dev v0 parent 1: u32 match u32 0 0 flowid 1:1"
+    cure = "use a kernel with veth, sch_htb and cls_u32; a container needs --privileged"
+    return Finding("namespaces, veth and HTB", _works(script), cure)
+
+
+def _datapath(datapath: Datapath) -> Finding:
+    if datapath == "userspace":
+        cure = "load the tun module, or give the container /dev/net/tun"
+        return Finding("userspace datapath (tap devices)", _works("ip tuntap add t0 mode tap"), cure, False)
+    script = (
+        _VETH + "tc qdisc add dev v0 root netem delay 1ms && tc qdisc add dev v0 ingress && "
+        "tc filter add dev v0 ingress u32 match u32 0 0 action mirred egress redirect dev v1 && "
+        "ovs-dpctl add-dp system@trial"
+    )
+    cure = "use a kernel with the sch_netem, act_mirred and openvswitch modules, or --datapath userspace"
+    return Finding("kernel datapath (netem and openvswitch)", _works(script), cure, False)
+
+
+def examine() -> list[Finding]:
+    """Everything that `cellcache doctor` reports. The kernel is tried only once the tools are there."""
+    findings = _tools()
+    if all(finding.ok for finding in findings):
+        kernel, userspace = _datapath("kernel"), _datapath("userspace")
+        findings += [_shaping(), kernel, replace(userspace, required=not kernel.ok)]
+        cure = "without it delays are less steady; a container needs --privileged"
+        findings.append(Finding("real-time scheduling", _works("chrt --fifo 1 true"), cure, False))
+    for tool, package in (("ping", "iputils-ping"), ("curl", "curl"), ("tcpdump", "tcpdump")):
+        findings.append(
+            Finding(tool, shutil.which(tool) is not None, f"sudo apt-get install {package}", False)
+        )
+    return findings
+
+
+def _require(*findings: Finding) -> None:
+    if missing := [f"{finding.what} ({finding.cure})" for finding in findings if not finding.ok]:
+        raise InputError(f"an emulation needs {'; '.join(missing)}")
+
+
+def check_machine(wanted: Datapath | None, capture: bool) -> Datapath:
+    """The datapath to use: the wanted one, else the kernel's if it works."""
+    _require(*_tools())
+    if capture:
+        _require(Finding("tcpdump", shutil.which("tcpdump") is not None, "sudo apt-get install tcpdump"))
+    _require(_shaping())
+    if wanted is None and _datapath("kernel").ok:
+        return "kernel"
+    _require(_datapath(wanted or "userspace"))
+    return wanted or "userspace"
+
+
+def check_fit(world: World) -> None:
+    """Refuse a scenario that this machine cannot emulate."""
+    scenario, stations, users = world.scenario, len(world.stations), len(world.users)
+    cure = "make the scenario smaller, or use `cellcache simulate`"
+    if stations > _MOST_STATIONS or users > _MOST_USERS:
+        raise InputError(
+            f"{stations} stations and {users} users are too many to emulate "
+            f"(at most {_MOST_STATIONS} and {_MOST_USERS}); {cure}"
+        )
+    room_mb = sum(site.storage_mb for site in world.stations)
+    cached_mb = (
+        min(room_mb, stations * sum(c.size_mb for c in world.contents)) * scenario.scale.bytes_per_mb / 1e6
+    )
+    needed_mb, free_mb = 550 + 12 * stations + users + cached_mb, psutil.virtual_memory().available / 1e6
+    if needed_mb > free_mb:
+        raise InputError(
+            f"this emulation needs about {needed_mb:,.0f} MB of memory, {cached_mb:,.0f} MB of it for what "
+            f"the caches hold (scale.bytes_per_mb), and {free_mb:,.0f} MB is free; {cure}"
+        )
+    name = scenario.transport.congestion_control
+    try:
+        with socket.socket() as trial:
+            trial.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, name.encode())
+    except OSError:
+        raise InputError(f"transport.congestion_control: this kernel has no {name!r}; try cubic") from None
