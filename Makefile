@@ -1,0 +1,57 @@
+# Every target does its own set-up. ARGS goes to the command: make run ARGS="tiny --hold"
+
+export CELLCACHE_VENV ?= .venv
+export PYTHON ?= python3
+BIN := $(CELLCACHE_VENV)/bin
+AS_ROOT := scripts/as-root.sh
+# Tests run as root, so they keep what they write out of the checkout.
+PYTEST := env PYTHONDONTWRITEBYTECODE=1 HYPOTHESIS_STORAGE_DIRECTORY=/var/tmp/cellcache-hypothesis \
+	$(BIN)/python -m pytest -p no:cacheprovider
+REROUTE_TESTS := tests/test_network_reroute.py
+
+.PHONY: help setup run test test-vm ryu test-ryu lint bench chaos
+.NOTPARALLEL:
+
+help: ## List the targets
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 10
+
+setup: ## Install what `make run` needs, and no more
+	@scripts/setup.sh
+
+run: setup ## Emulate the paper's network
+	@$(AS_ROOT) $(BIN)/cellcache emulate $(ARGS)
+
+test: ## Run the tests, real emulations included
+	@scripts/setup.sh test
+	$(AS_ROOT) $(PYTEST) $(ARGS)
+
+test-vm: ## Run the reroute and handover tests on a stock kernel, under QEMU
+	@scripts/setup.sh vm
+	scripts/vm.sh env CELLCACHE_TEST_DATAPATH=kernel $(PYTEST) -v --timeout=1500 $(or $(ARGS),$(REROUTE_TESTS))
+
+ryu: ## Install Ryu 4.34, for --runtime ryu
+	@scripts/setup.sh ryu
+
+test-ryu: ## Run the reroute and handover tests on Ryu
+	@scripts/setup.sh test ryu
+	$(AS_ROOT) env CELLCACHE_TEST_RUNTIME=ryu $(PYTEST) $(or $(ARGS),$(REROUTE_TESTS))
+
+lint: ## Check style, types and layers
+	@scripts/setup.sh test
+	@mkdir -p build/typing && ln -sfn ../.. build/typing/cellcache
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+bench: ## Run the benchmarks, one after another
+	@scripts/setup.sh test
+	$(BIN)/python benchmarks/solvers.py
+	$(BIN)/python benchmarks/policies.py
+	$(BIN)/python benchmarks/importing.py
+	$(AS_ROOT) $(BIN)/python benchmarks/calibration.py
+	$(AS_ROOT) $(BIN)/python benchmarks/recovery.py
+
+chaos: ## Break a running emulation at random, and check that it recovers
+	@scripts/setup.sh test
+	$(AS_ROOT) $(BIN)/python benchmarks/chaos.py $(ARGS)

@@ -1,0 +1,105 @@
+#!/usr/bin/env bash
+# Installs what is missing on Debian or Ubuntu, and says what it installs. Repeating it is harmless and quick.
+#
+#   scripts/setup.sh [test] [ryu] [vm]
+#
+# With no argument: what `make run` needs. Each argument adds what that target needs.
+# CELLCACHE_VENV is the virtual environment (.venv), and PYTHON the interpreter that makes it (python3).
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+venv=${CELLCACHE_VENV:-.venv}
+python=${PYTHON:-python3}
+PATH=$PATH:/usr/sbin:/sbin
+
+say() { echo "setup: $*"; }
+fail() { echo "setup: $*" >&2; exit 2; }
+wants() { [[ " $parts " == *" $1 "* ]]; }
+
+install_packages() {
+    local package missing=()
+    if ! command -v apt-get >/dev/null; then
+        say "this is not Debian or Ubuntu, so install the equivalents of these yourself: $*"
+        return
+    fi
+    for package; do
+        [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] || missing+=("$package")
+    done
+    ((${#missing[@]})) || return 0
+    say "installing with apt-get, as root: ${missing[*]}"
+    local apt=(scripts/as-root.sh env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300)
+    "${apt[@]}" update || say "apt-get update failed; trying with the package lists as they are"
+    "${apt[@]}" install --yes --no-install-recommends "${missing[@]}" >/dev/null ||
+        fail "apt-get could not install ${missing[*]}; mend what it reports above, and run this again"
+}
+
+make_environment() {
+    "$venv/bin/python" -c 'import pip' 2>/dev/null && return
+    "$python" -c 'import sys; sys.exit(sys.version_info < (3, 10))' ||
+        fail "$python is not Python 3.10 or newer; name one that is, as in: make run PYTHON=python3.12"
+    say "making a virtual environment in $venv"
+    "$python" -m venv "$venv"
+}
+
+# A stamp records which pyproject.toml, in which checkout, the environment was filled from.
+install_project() {
+    local extra=$1 stamp
+    stamp="$(pwd -P) $(sha256sum <pyproject.toml)"
+    [[ $(cat "$venv/.installed$extra" 2>/dev/null) == "$stamp" ]] && return
+    say "installing cellcache$extra and the Python packages in pyproject.toml into $venv (a few minutes)"
+    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --editable ".$extra" ||
+        fail "pip could not install cellcache; mend what it reports above, and run this again"
+    echo "$stamp" | tee "$venv/.installed" >"$venv/.installed$extra"
+}
+
+compile_solvers() {
+    local stamp
+    stamp=$(stat -c '%n %y' controller/solvers/*.py "$venv/.installed" | sha256sum)
+    [[ $(cat "$venv/.compiled" 2>/dev/null) == "$stamp" ]] && return
+    say "compiling the solvers (about a minute)"
+    "$venv/bin/python" scripts/compile_solvers.py
+    echo "$stamp" >"$venv/.compiled"
+}
+
+ryu_runs() { "$venv/bin/python" -c 'import cellcache.controller.ryu_runtime, cellcache.controller.app'; }
+
+# Ryu's setup.py needs a function that setuptools 68 removed, so its wheel is built apart. Its own list of
+# requirements pins releases that no longer run, so they are named here instead.
+install_ryu() {
+    ryu_runs 2>/dev/null && return
+    say "installing Ryu 4.34 and eventlet into $venv"
+    local pip=(-m pip --quiet --disable-pip-version-check)
+    workshop=$(mktemp -d)
+    trap 'rm -rf "$workshop"' EXIT
+    {
+        "$venv/bin/python" -m venv "$workshop" &&
+            "$workshop/bin/python" "${pip[@]}" install setuptools==67.6.1 'wheel<0.46' 'pbr<7' &&
+            "$workshop/bin/python" "${pip[@]}" wheel --no-build-isolation --no-deps -w "$workshop" ryu==4.34 &&
+            "$venv/bin/python" "${pip[@]}" install eventlet msgpack netaddr oslo.config routes six tinyrpc webob &&
+            "$venv/bin/python" "${pip[@]}" install --no-deps "$workshop"/ryu-*.whl &&
+            ryu_runs
+    } || fail "Ryu 4.34 cannot be set up on $("$venv/bin/python" -V), for the reason above." \
+        "Use the default runtime, os-ken, or Python 3.11: make ryu PYTHON=python3.11 CELLCACHE_VENV=.venv-ryu"
+}
+
+parts=$*
+for part; do
+    [[ $part =~ ^(test|ryu|vm)$ ]] || fail "unknown part '$part'; choose from test, ryu and vm"
+done
+
+packages=(ca-certificates curl ethtool iperf3 iproute2 iputils-ping make mininet openvswitch-switch tcpdump util-linux)
+"$python" -c 'import ensurepip' 2>/dev/null || packages+=(python3-venv)
+if wants test; then
+    packages+=(git openssl)
+    if ! command -v chromium chromium-browser google-chrome >/dev/null; then
+        # Ubuntu has Chromium only as a snap, behind this package.
+        if grep -qs '^ID=ubuntu' /etc/os-release; then packages+=(chromium-browser); else packages+=(chromium); fi
+    fi
+fi
+if wants vm; then packages+=(busybox-static cpio kmod qemu-system-x86 xz-utils zstd); fi
+
+install_packages "${packages[@]}"
+make_environment
+if wants test || wants vm; then install_project '[dev]'; else install_project ''; fi
+compile_solvers
+if wants ryu; then install_ryu; fi
