@@ -6,7 +6,7 @@ from functools import partial
 from cellcache.controller.core import Core
 from cellcache.controller.fills import Copy, Fill
 from cellcache.controller.plan import Route
-from cellcache.controller.store import Store
+from cellcache.controller.store import Store, capacity_bytes
 from cellcache.experiment.simulated_clock import Clock
 from cellcache.experiment.simulated_network import Network
 from cellcache.topology.segments import segment_count, segment_span, wire_bytes
@@ -22,7 +22,8 @@ class Caches:
         self._core, self._network, self._clock = core, network, clock
         self._origin, self._scale = core.layout.origin, core.layout.scale
         self._stores: dict[str, Store[bool]] = {
-            station.id: Store(wire_bytes(station.storage_mb, self._scale)) for station in core.layout.stations
+            station.id: Store(capacity_bytes(station.storage_mb, self._scale))
+            for station in core.layout.stations
         }
         self._sizes: dict[str, list[int]] = {}
         self._pulling: dict[tuple[str, str, int], list[Done]] = {}

@@ -12,17 +12,23 @@ from typing import NamedTuple
 import numpy as np
 
 from cellcache.controller.plan import Candidate, Context, Plan, Route
-from cellcache.controller.policies.adaptive_copies import BACKHAUL_MS, UNREACHABLE_MS, Copies, Room
+from cellcache.controller.policies.adaptive_copies import (
+    BACKHAUL_MS,
+    FILL_WEIGHT,
+    UNREACHABLE_MS,
+    Copies,
+    Room,
+)
 from cellcache.controller.policies.adaptive_links import LinkPrices
 from cellcache.controller.policies.routing import Costs
 from cellcache.topology.snapshot import Request, Snapshot
 
 MOVE_MS = 100.0
 """A request's first change of source. Each further one costs that much more."""
-RELAY_MS = 8.0
-"""A cache pulls a segment whole before it sends any of it."""
 KEEP_MS, KEEP_SHARE = 3.0, 0.3
 """A route stays until another from the same source is cheaper by this much and by this share."""
+
+_NEAREST = 3  # Stations tried for a new copy once a request is under way.
 
 _Group = list[Request]
 """Requests that must share a source: one request, or under `single_copy` all those for a content."""
@@ -53,7 +59,7 @@ class _Descent:
         self._contents = {content.id: content for content in snapshot.contents}
         self._links = LinkPrices(snapshot, context)
         self._sources, self._origin = self._links.idle.sources, len(snapshot.stations)
-        self._copies = Copies(snapshot, context, self._links.idle, self._reading_ms)
+        self._copies = Copies(snapshot, context, self._links, self._reading_ms)
         self._readers: dict[tuple[int, str], list[Request]] = defaultdict(list)
         self._routes: dict[str, Route] = {}
         self._loads: dict[str, list[Route]] = {}
@@ -87,7 +93,10 @@ class _Descent:
         }
         routes = {request.id: self._routes[request.id] for request in requests if request.id in self._routes}
         objective = sum(self._costs_ms.values())
-        return Plan(routes, self._copies.placement(), list(reasons), reasons, objective=objective)
+        read = [(source, name) for (source, name), readers in self._readers.items() if readers]
+        prefetch = [(self._sources[source], name) for source, name in read if source != self._origin]
+        placement = self._copies.placement()
+        return Plan(routes, placement, list(reasons), reasons, objective=objective, prefetch=prefetch)
 
     def _group_of(self, request: Request) -> str:
         return request.content if self._snapshot.single_copy else request.id
@@ -168,16 +177,12 @@ class _Descent:
         name, copies = group[0].content, self._copies
         held = copies.held[name]
         offers = [self._offer(group, costs, source) for source in (*held, self._origin)]
-        # A copy placed for a request that is under way would only ever get a part of the content.
-        current = [self._context.routes.get(request.id) for request in group]
-        adrift = any(
-            not route or self._links.idle.index.get(route[0]) not in (*held, self._origin)
-            for route in current
-        )
-        stranded = all("unserved" in offer.parts for offer in offers)
-        if may_place and (adrift or stranded):
-            hosts = copies.hosts(name, np.minimum.reduce(costs))
-            to_beat_ms = min(offer.cost_ms for offer in offers)
+        to_beat_ms = min(offer.cost_ms for offer in offers)
+        # A copy placed for requests that are under way must at least pay for their moves.
+        before = [r for r in group if r.id in self._context.routes]
+        if may_place and (len(before) < len(group) or to_beat_ms > sum(map(self._move_ms, before))):
+            nearest_ms = np.minimum.reduce(costs)
+            hosts = copies.hosts(name, nearest_ms, _NEAREST if before else None)
             bare = [
                 self._offer(group, costs, s, g)
                 for s, g in zip(hosts, copies.gains_ms(name, hosts), strict=True)
@@ -205,19 +210,16 @@ class _Descent:
             current = self._context.routes.get(request.id)
             if current and current[0] != self._sources[source]:
                 parts["move"] += self._move_ms(request)
-        if source != self._origin and (lacking := self._lacking(group, source)):
+        if source != self._origin and (lacking := self._lacking(source, name)):
             fill_ms, from_origin = self._fill_ms(source, name)
-            parts["fill"] = (fill_ms + RELAY_MS) * segments * lacking
+            parts["fill"] = fill_ms * FILL_WEIGHT * segments * lacking
             parts["backhaul"] = BACKHAUL_MS * segments * lacking * from_origin
             parts["future"] = -lacking * (copies.worth_ms(source, name) if gain_ms is None else gain_ms)
         return _Offer(sum(parts.values()), source, parts)
 
-    def _lacking(self, group: _Group, station: int) -> float:
-        """The share of the content that the group would be the first to ask the station for."""
-        name, left = group[0].content, max(map(self._left, group))
-        if any(self._left(reader) <= left for reader in self._readers.get((station, name), ())):
-            return 0.0
-        return min(left, 1 - self._copies.held[name].get(station, 0.0))
+    def _lacking(self, station: int, name: str) -> float:
+        """The share of the content that the station would pull for one more reader."""
+        return 0.0 if self._readers.get((station, name)) else 1 - self._copies.held[name].get(station, 0.0)
 
     def _fill_ms(self, station: int, name: str) -> tuple[float, float]:
         """The cost of the links that fill a segment, and the share of fills that come from the origin."""

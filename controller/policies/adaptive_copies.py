@@ -4,17 +4,20 @@ Those are expected in proportion to the demand seen so far, from anywhere in the
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from cellcache.controller.plan import Context
-from cellcache.controller.policies.routing import Costs, Routes, may_keep, still_placed
+from cellcache.controller.policies.adaptive_links import LinkPrices
+from cellcache.controller.policies.routing import Costs, may_keep, still_placed
 from cellcache.topology.snapshot import Snapshot
 
 BACKHAUL_MS = 120.0
 """The price of a segment from the origin: the wait that we would rather put on a user than pay it."""
+FILL_WEIGHT = 0.2
+"""Nobody waits for a segment that is pulled ahead, but it is in the way of others: this share of its cost."""
 HORIZON = 0.5
 """The requests expected for a content, for each one remembered."""
 UNREACHABLE_MS = 1e6
@@ -38,12 +41,13 @@ class Copies:
         self,
         snapshot: Snapshot,
         context: Context,
-        idle: Routes,
+        links: LinkPrices,
         reading_ms: Callable[[int, str, bool], float],
     ) -> None:
         self._stations, self._segment_mb, self._reading_ms = snapshot.stations, context.segment_mb, reading_ms
+        self._slow = links.slow
         self._contents = {content.id: content for content in snapshot.contents}
-        self._distance_ms = np.minimum(idle.wired()[:, :-1], UNREACHABLE_MS)
+        self._distance_ms = np.minimum(links.idle.wired()[:, :-1], UNREACHABLE_MS)
         self._from_origin_ms = self._distance_ms[-1] + BACKHAUL_MS
         self._demand = Counter(request.content for request in snapshot.requests), context.demand
         self._placed = list(still_placed(snapshot, context.placement).values())
@@ -64,12 +68,12 @@ class Copies:
     def segments(self, name: str) -> float:
         return max(1.0, self._contents[name].size_mb / self._segment_mb)
 
-    def hosts(self, name: str, costs: Costs) -> list[int]:
+    def hosts(self, name: str, costs: Costs, most: int | None = None) -> list[int]:
         """The stations that could take a new copy, cheapest first by `costs`."""
-        content, found = self._contents[name], []
+        content, found = self._contents[name], list[int]()
         for index in np.argsort(costs[: len(self._stations)], kind="stable").tolist():
             station = self._stations[index]
-            if costs[index] >= UNREACHABLE_MS or len(found) == _NEARBY:
+            if costs[index] >= UNREACHABLE_MS or len(found) == (most or _NEARBY):
                 break
             if index not in self.held[name] and may_keep(station.id, station.storage_mb, content):
                 found.append(index)
@@ -95,14 +99,21 @@ class Copies:
 
     def room(self, station: int, name: str) -> Room:
         """The cheapest way to fit the content, when an evicted copy may move to another station."""
-        return self._room(station, self._contents[name].size_mb, self._displaced_ms)
+
+        def cost_ms(station: int, other: str) -> float:
+            return min((self._displaced_ms(station, other), *self._swaps_ms(station, other, name)))
+
+        return self._room(station, self._contents[name].size_mb, cost_ms)
 
     def place(self, station: int, name: str, room: Room) -> None:
-        """Add an empty copy. Each one that it evicts moves elsewhere, if that beats dropping it."""
+        """Add a copy. Each one that it evicts moves elsewhere, if that beats dropping it.
+
+        The copy counts as whole, since it is pulled at once, unless a queue holds it up.
+        """
         homes = [(other, self._loss_ms(station, other), self.held[other][station]) for other in room.evicted]
         for other in room.evicted:
             self._remove(station, other)
-        self._add(station, name, 0.0)
+        self._add(station, name, 0.0 if any(self._slow(s, station) for s in self.held[name]) else 1.0)
         for other, loss_ms, share in sorted(homes, key=lambda home: -home[1]):
             cost_ms, home = self._best_home(station, other, share, loss_ms)
             if cost_ms < loss_ms:
@@ -142,16 +153,45 @@ class Copies:
             self._displacing_ms[station, name] = min(loss_ms, moving_ms)
         return self._displacing_ms[station, name]
 
+    def _swaps_ms(self, station: int, other: str, name: str) -> Iterator[float]:
+        """The costs of `other` taking the place of an idle copy of `name`, which then moves to the station."""
+        for home in self.held[name]:
+            room_mb = self._free_mb(home) + self._contents[name].size_mb
+            if self._reading_ms(home, name, False) or home in self.held[other]:
+                continue
+            if self._slow(home, station) or self._slow(station, home):
+                continue
+            if may_keep(self._stations[home].id, room_mb, self._contents[other]):
+                here_ms, there_ms = self.gains_ms(other, [station, home], without=station)
+                # The new copy has been credited as one more, but it would be instead of the old.
+                instead_ms = self.gains_ms(name, [station], without=home)[0] - self.worth_ms(home, name)
+                credit_ms = self.gains_ms(name, [station])[0]
+                carry_ms = float(self._distance_ms[station, home]) * self._carrying(other)
+                yield (
+                    max(0.0, here_ms - there_ms + credit_ms - instead_ms)
+                    + carry_ms
+                    + self._reading_ms(station, other, False)
+                )
+
+    def _carrying(self, name: str) -> float:
+        return FILL_WEIGHT * self.segments(name)
+
+    def _free_mb(self, station: int) -> float:
+        return self._stations[station].storage_mb - sum(
+            self._contents[c].size_mb for c in self._placed[station]
+        )
+
     def _best_home(self, station: int, name: str, share: float, loss_ms: float) -> tuple[float, int]:
         """The cost of moving a copy whose dropping would cost `loss_ms`, and where to."""
         homes = [home for home in self.hosts(name, self._distance_ms[station]) if home != station]
         own_ms, *gains_ms = self.gains_ms(name, [station, *homes], without=station)
         reading_ms = self._reading_ms(station, name, False)
-        carrying_ms = (self._distance_ms[station, homes] * share * self.segments(name)).tolist()
+        carrying_ms = (self._distance_ms[station, homes] * share * self._carrying(name)).tolist()
         best = (np.inf, station)
         for home, gain_ms, carry_ms in zip(homes, gains_ms, carrying_ms, strict=True):
             cost_ms = max(0.0, own_ms - gain_ms) + carry_ms + reading_ms
-            if cost_ms < min(loss_ms, best[0]):
+            # Over a slow route, its segments would be evicted before they were across.
+            if cost_ms < min(loss_ms, best[0]) and not self._slow(station, home):
                 best = min(best, (cost_ms + self._dropping_room(home, name).cost_ms, home))
         return best
 
@@ -164,7 +204,7 @@ class Copies:
     def _room(self, station: int, size_mb: float, cost_ms: Callable[[int, str], float]) -> Room:
         """Evict what is worth least for its size, then take back what turns out to fit after all."""
         sizes_mb = {name: self._contents[name].size_mb for name in self._placed[station]}
-        lacking_mb = size_mb + sum(sizes_mb.values()) - self._stations[station].storage_mb
+        lacking_mb = size_mb - self._free_mb(station)
         if lacking_mb <= 0:
             return Room(0.0, ())
         costs_ms = {name: cost_ms(station, name) for name in sizes_mb}

@@ -1,7 +1,9 @@
 """What a link costs `adaptive`: the milliseconds that it adds to the wait for one segment."""
 
+import math
 from collections import defaultdict
 from itertools import pairwise
+from statistics import median
 
 from cellcache.controller.plan import Context, Route
 from cellcache.controller.policies.routing import Routes
@@ -9,8 +11,9 @@ from cellcache.topology.snapshot import Link, Snapshot
 
 QUEUE_WEIGHT = 2.0
 """A standing queue is a full one, and the packets that it drops cost a segment another round trip."""
-SENDING_WEIGHT = 0.25
-"""Links send a segment's packets at the same time, so each bears only a part of its own sending time."""
+SENDING_WEIGHT, BOTTLENECK_WEIGHT = 0.15, 0.6
+"""Shares of a segment's sending time. A route's links send at the same time, so each bears a little of it,
+and any route with a wired link bears most of it once."""
 _FULL = 0.9  # Above this utilisation the queueing law turns into a straight line.
 _STALE = 0.05  # Routes are worked out again once a link's utilisation has changed by this much,
 _MOST_REFRESHES = 8  # but no more often than this in a plan.
@@ -25,16 +28,22 @@ class LinkPrices:
         self._priced_mb_s: dict[tuple[str, str], float] = {}
         self._routes: Routes | None = None
         self._refreshes = 0
-        self.idle = Routes(snapshot, self._idle_ms)
+        capacity_mb_s = median(context.capacity_mb_s.values() or [math.inf])
+        self._bottleneck_ms = BOTTLENECK_WEIGHT * 1000 * context.segment_mb / capacity_mb_s
+        self.idle = Routes(snapshot, self._idle_ms, self._bottleneck_ms)
         """For the future, whose queues are unknown."""
 
     @property
     def routes(self) -> Routes:
         if self._routes is None:
             self._priced_mb_s = dict(self._load_mb_s)
-            self._routes = Routes(self._snapshot, self._loaded_ms)
+            self._routes = Routes(self._snapshot, self._loaded_ms, self._bottleneck_ms)
             self._refreshes += 1
         return self._routes
+
+    def slow(self, source: int, station: int) -> bool:
+        """Whether queues make the wired route between them take twice as long as it would."""
+        return bool(self.routes.wired()[source, station] > 2 * self.idle.wired()[source, station])
 
     def carry(self, route: Route, mb_s: float) -> None:
         """Add load along the route, or with a negative rate take it off."""

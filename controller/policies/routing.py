@@ -23,7 +23,11 @@ def _limit_ms(content: Content | None) -> float:
 class Routes:
     """`link_cost` is 1 a link unless given. A link that is too slow for a content is never used for it."""
 
-    def __init__(self, snapshot: Snapshot, link_cost: Callable[[Link], float] = lambda _: 1.0) -> None:
+    def __init__(
+        self, snapshot: Snapshot, link_cost: Callable[[Link], float] = lambda _: 1.0, wired_cost: float = 0.0
+    ) -> None:
+        """`wired_cost` is added once to a route that has any wired link."""
+        self._wired_cost = wired_cost
         self.sources = [*(station.id for station in snapshot.stations), snapshot.origin]
         """The stations, then the origin: the order of every array of costs."""
         self.index = {source: index for index, source in enumerate(self.sources)}
@@ -73,7 +77,7 @@ class Routes:
 
     def cost_of(self, route: Route, content: Content) -> float:
         """Infinite if one of its links is gone or too slow."""
-        total, limit_ms = 0.0, _limit_ms(content)
+        total, limit_ms = self._wired_cost * (route[1] in self.index), _limit_ms(content)
         for ends in pairwise(route):
             rtt_ms, cost = self._links.get(ends, (0.0, np.inf))
             total += cost if rtt_ms <= limit_ms else np.inf
@@ -95,7 +99,10 @@ class Routes:
             _, costs, tails, heads = np.array(self._wires[:usable]).reshape(-1, 4).T
             size = len(self.sources)
             graph = csr_matrix((costs, (tails.astype(np.int32), heads.astype(np.int32))), shape=(size, size))
-            self._tables[usable] = dijkstra(graph, return_predecessors=True)
+            wired, before = dijkstra(graph, return_predecessors=True)
+            wired += self._wired_cost
+            np.fill_diagonal(wired, 0.0)
+            self._tables[usable] = wired, before
         return self._tables[usable]
 
 
