@@ -14,7 +14,7 @@ from cellcache.controller.policies.adaptive_links import LinkPrices
 from cellcache.controller.policies.routing import Costs, may_keep, still_placed
 from cellcache.topology.snapshot import Snapshot
 
-BACKHAUL_MS = 120.0
+BACKHAUL_MS = 80.0
 """The price of a segment from the origin: the wait that we would rather put on a user than pay it."""
 FILL_WEIGHT = 0.2
 """Nobody waits for a segment that is pulled ahead, but it is in the way of others: this share of its cost."""
@@ -154,7 +154,7 @@ class Copies:
         return self._displacing_ms[station, name]
 
     def _swaps_ms(self, station: int, other: str, name: str) -> Iterator[float]:
-        """The costs of `other` taking the place of an idle copy of `name`, which then moves to the station."""
+        """The costs of `other` taking the place of an idle copy of `name`, which moves to the station."""
         for home in self.held[name]:
             room_mb = self._free_mb(home) + self._contents[name].size_mb
             if self._reading_ms(home, name, False) or home in self.held[other]:
