@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from cellcache.controller.engine import Engine, now_s
+from cellcache.controller.inventory import GATEWAY
 from cellcache.controller.openflow import messages
 from cellcache.controller.openflow.runtime import App, handler, ofp_event, ofproto
 
@@ -33,7 +34,7 @@ class CellCache(App):  # type: ignore[misc]
         self._engine = engine
         inventory = engine.service.inventory
         self._names = {server.datapath_id: server.id for server in inventory.servers}
-        self._addresses = frozenset(inventory.addresses())
+        self._addresses = frozenset([GATEWAY, *inventory.addresses()])
         self._switches: dict[Any, str] = {}
         """By connection. A switch that reconnects replaces its old one."""
 

@@ -94,7 +94,8 @@ class Intake:
 
     def user_is_set_up(self, user: str, label: int) -> bool:
         """The user's agent, if it has one, has chosen the radio for this path."""
-        return all(label in agent.using for agent in self._agents.values() if user in agent.users)
+        theirs = [agent for agent in self._agents.values() if user in agent.users]
+        return not theirs or any(label in agent.using for agent in theirs)  # One may have exited.
 
     def check_request(self, place: str, user: str, content: str) -> None:
         _known(place, user, self._wiring.users, "user")

@@ -17,6 +17,8 @@ Address = Annotated[str, AfterValidator(lambda text: str(IPv4Address(text)))]
 Mac = Annotated[str, StringConstraints(pattern=r"^([0-9a-fA-F]{2}:){5}[0-9a-fA-F]{2}$", to_lower=True)]
 Port = Annotated[int, Field(ge=1, le=0xFFFFFF00)]
 
+GATEWAY = "10.255.255.254"
+"""No host has it. It is the next hop of every route, so that one static ARP entry a host is enough."""
 GATEWAY_MAC = "02:00:00:00:00:fe"
 """Hosts send every frame to this address, and the last switch puts in the real one."""
 

@@ -8,8 +8,6 @@ from cellcache.controller.rtt import SILENCE_S
 from cellcache.topology.scenario import ORIGIN
 from cellcache.topology.world import World
 
-GATEWAY = "10.255.255.254"
-"""No host has it. It is the next hop of every route, so that one static ARP entry a host is enough."""
 CONTROLLER = "172.16.0.1"
 HOST_PORT, RADIO_PORT = 1, 2
 _ADDRESSES_A_SERVER = 4

@@ -11,8 +11,8 @@ import setuptools  # noqa: F401 (it supplies the distutils that Mininet imports)
 from mininet.link import Intf, Link
 from mininet.net import Mininet
 
-from cellcache.controller.inventory import GATEWAY_MAC, Inventory
-from cellcache.emulation.addressing import CONTROLLER, GATEWAY, host_name, management_address
+from cellcache.controller.inventory import GATEWAY, GATEWAY_MAC, Inventory
+from cellcache.emulation.addressing import CONTROLLER, host_name, management_address
 from cellcache.emulation.namespaces import batch, run, set_sysctls
 from cellcache.emulation.switch import OwnSwitch
 

@@ -5,8 +5,7 @@ from functools import cached_property
 
 from pyroute2 import AsyncIPRoute
 
-from cellcache.controller.inventory import User
-from cellcache.emulation.addressing import GATEWAY
+from cellcache.controller.inventory import GATEWAY, User
 from cellcache.emulation.agents.ping import Pinger
 from cellcache.emulation.agents.transfer import Fetcher
 from cellcache.emulation.namespaces import entered
