@@ -1,5 +1,6 @@
 """The simulated network as packets and probes find it: a link model, less what faults have broken."""
 
+import math
 from collections.abc import Iterable
 from itertools import pairwise
 
@@ -39,8 +40,9 @@ class Network(RttTable):
         if mute := {target[0] for target in targets("probe")}:
             silent.update(link_key(*ends) for ends in self.links.lanes if mute.intersection(ends))
         self._silent_since_s = {link: self._silent_since_s.get(link, now_s) for link in silent}
+        arriving = {arrival.user for arrival in event.arrivals}  # They probe their links before they ask.
         self._probed_since_s = {
-            ends: self._probed_since_s.get(ends, now_s)
+            ends: -math.inf if ends[1] in arriving else self._probed_since_s.get(ends, now_s)
             for ends, lane in self.links.lanes.items()
             if lane.radio
         }

@@ -11,7 +11,7 @@ from cellcache.experiment.tables import RequestRow, Row, SegmentRow
 from cellcache.topology.scenario import Scenario
 from cellcache.topology.workload import Arrival
 
-_RETRY_S = 0.05
+_RETRY_S = 0.1
 
 
 class Reader:

@@ -20,6 +20,7 @@ from cellcache.topology.scenario import ORIGIN, Fault, Scenario
 from cellcache.topology.world import Event, World
 
 _REPLAN_AFTER_EVENTS = 0.3  # By then the probes have measured the radio links that a handover made.
+_RESTART_S = 2.0  # Assumed for a controller that is killed.
 _EXACT_PAIRS_PER_MS = 20
 """A deadline on the clock would make a run depend on the machine, so size stands in for it: `exact` gets
 this many pairs of a station and a request for each millisecond of `planning.deadline_ms`."""
@@ -63,6 +64,7 @@ class _Run:
         self._faults: list[Fault] = []
         self._paths: set[tuple[str, str, str, Route]] = set()
         self._closed_bytes = 0
+        self._controller_back_s = 0.0
         self.too_large = 0
         policy.warm_up(self._core.problem(0.0, deadline=False).context.options)
 
@@ -113,19 +115,22 @@ class _Run:
         core.down_links, core.down_switches = network.down_links, network.down_switches
         core.down_servers = network.down_servers
         for fault in self._faults:
-            if fault not in faults:
+            if fault not in faults and fault.kind not in ("controller", "solver"):  # Those restart at once.
                 self._record(IncidentRow(now_s, "repair", " ".join((fault.kind, *fault.target))))
         for fault in faults:
             if fault not in self._faults:
                 self._record(IncidentRow(now_s, "fault", " ".join((fault.kind, *fault.target))))
                 if fault.kind == "cache":
                     self._caches.wipe(fault.target[0])
+                elif fault.kind == "controller":
+                    self._controller_back_s = now_s + _RESTART_S
+                    self._clock.at(self._controller_back_s, self._plan)
                 elif fault.kind in ("link-silent", "probe"):
                     self._clock.at(now_s + network.silence_s + 0.001, self._plan)
         self._faults = faults
 
     def _plan(self) -> None:
-        if any(fault.kind == "controller" for fault in self._faults):
+        if self._clock.now_s < self._controller_back_s:
             return
         now_s = self._clock.now_s
         self._caches.report()
