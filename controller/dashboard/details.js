@@ -1,0 +1,179 @@
+// The panel about whatever is selected: a link, a station or a request.
+
+import { classes, draw, h, selects } from "./dom.js";
+import { call } from "./feed.js";
+import { requestRow } from "./lists.js";
+import { band } from "./map.js";
+import { count, linkName, ms, path, percent, rtt, size } from "./words.js";
+
+const TABLE_EVERY_MS = 2000;
+const RUNNERS_UP = 4;
+
+const note = (text) => h("p", { class: "quiet" }, text);
+const heading = (...text) =>
+  h("h2", {}, h("span", {}, text), h("button", { class: "close", "aria-label": "Close", ...selects("none", "") }, "✕"));
+const facts = (...pairs) =>
+  h("dl", {}, pairs.filter(Boolean).map(([name, value]) => h("div", {}, h("dt", {}, name), h("dd", {}, value))));
+const table = (name, header, rows) =>
+  h("table", { class: name }, h("thead", {}, h("tr", {}, header.map((text) => h("th", {}, text)))), h("tbody", {}, rows));
+const cells = (...values) => values.map((value) => h("td", {}, value));
+
+/** Fetch what the panel needs beyond the feed. Costs take the solver's time, so only when the route changes. */
+export async function fetchDetails(feed, selection) {
+  const id = encodeURIComponent(selection?.id);
+  try {
+    if (selection?.kind === "station") {
+      const up = feed.state.servers.find((server) => server.id === selection.id).switch_up;
+      if (!up || Date.now() - selection.askedMs < TABLE_EVERY_MS) return;
+      selection.askedMs = Date.now();
+      selection.flows = (await call(`switches/${id}/flows`)).flows;
+    } else if (selection?.kind === "request") {
+      const request = feed.state.requests.find((open) => open.id === selection.id);
+      const asked = String([feed.state.policy, request?.route]);
+      if (!request || selection.asked === asked) return;
+      Object.assign(selection, { request, asked });
+      selection.why = await call(`requests/${id}`);
+    } else return;
+    selection.problem = null;
+  } catch (error) {
+    selection.problem = error.status === 404 ? null : error.message;
+    selection.asked = null;
+  }
+}
+
+function overview(feed) {
+  const slowest = [...feed.links.values()].sort((a, b) => (b.rtt_ms ?? 1e9) - (a.rtt_ms ?? 1e9)).slice(0, 4);
+  const row = (link) =>
+    h(
+      "button",
+      { class: "row", ...selects("link", link.id) },
+      h("svg", { width: 22, height: 12 }, h("path", { class: `wire ${band(link.rtt_ms)}`, d: "M0 6H22" })),
+      h("span", { class: "rest" }, linkName(link)),
+      h("span", { class: "quiet" }, link.flows.length ? "iperf3" : ""),
+      h("b", { class: "figure" }, rtt(link)),
+    );
+  return [
+    h("h2", {}, "Controller"),
+    facts(
+      ["Flows", count(feed.state.servers.reduce((sum, server) => sum + server.flows, 0))],
+      ["Last plan took", ms(feed.plan?.solve_ms)],
+      ["Storage in use", percent(feed.state.storage_use)],
+    ),
+    h("h3", {}, "Slowest links"),
+    slowest.map(row),
+    note(`Click a link${feed.map ? " to congest or fail it" : ""}, a station for its flow table, or a request for why it got its source.`),
+  ];
+}
+
+function linkButtons(link) {
+  const act = (text, method, ends, what, more) => {
+    const target = `emulation/links/${ends.map(encodeURIComponent).join("/")}/${what}`;
+    return h("button", { "data-method": method, "data-path": target, ...more }, text);
+  };
+  const [forth, back] = [[link.a, link.b], [link.b, link.a]];
+  const byHand = (list) => list.some((item) => item.by_hand);
+  const congest = (ends) => act(`Congest ${ends.join(" → ")}`, "PUT", ends, "congestion");
+  return [
+    h("div", { class: "actions" }, byHand(link.flows)
+      ? act("Stop congesting", "DELETE", forth, "congestion", { class: "undo" })
+      : [congest(forth), congest(back)]),
+    h("div", { class: "actions" }, byHand(link.faults)
+      ? act("Repair", "DELETE", forth, "failure", { class: "undo" })
+      : [act("Fail", "PUT", forth, "failure"), act("Fail silently", "PUT", forth, "failure", { "data-silent": "yes" })]),
+  ];
+}
+
+function linkPanel(feed, { id }) {
+  const link = feed.links.get(id);
+  const whose = (item) => (item.by_hand ? "by hand" : "by the scenario");
+  const troubles = [
+    ...link.flows.map((flow) => `iperf3 is sending from ${flow.a} to ${flow.b}, started ${whose(flow)}.`),
+    ...link.faults.map((fault) => `${fault.kind === "link-down" ? "Cut" : "Made to drop every packet"} ${whose(fault)}.`),
+  ];
+  return [
+    heading("Link ", linkName(link)),
+    facts(
+      ["Measured RTT", h("span", { id: "link-rtt" }, rtt(link))],
+      link.set && ["Set to", `${ms(link.set.rtt_ms)}, ${link.set.rate_mbps} Mbit/s`],
+      ["Requests", link.requests.length],
+    ),
+    feed.map && linkButtons(link),
+    troubles.map((text) => h("p", { class: "trouble" }, text)),
+    link.requests.slice(0, 30).map((request) => requestRow(request)),
+  ];
+}
+
+function flowRow(flow) {
+  const { ipv4_src, ipv4_dst, eth_dst, eth_type } = flow.match;
+  const match = ipv4_src ? `${ipv4_src} → ${ipv4_dst}` : eth_dst ?? (eth_type === 0x806 ? "ARP" : "anything else");
+  const whole = `priority ${flow.priority}, ${JSON.stringify(flow.match)}${flow.set_eth_dst ? `, set eth_dst ${flow.set_eth_dst}` : ""}`;
+  const what = [h("code", {}, match), flow.route && h("div", { class: "for-route" }, path(flow.route))];
+  return h("tr", { title: whole }, cells(flow.from ?? "any", what, flow.to ?? flow.out_port, count(flow.packets), count(flow.bytes)));
+}
+
+function stationPanel(feed, { id, flows, problem }) {
+  const server = feed.state.servers.find((one) => one.id === id);
+  const placedMb = server.contents.reduce((sum, content) => sum + content.size_mb, 0);
+  const chip = (content) => h("li", {}, h("b", {}, content.id), ` ${size(content.size_mb)}, ${percent(content.held)} here`);
+  const ordered = flows?.toSorted((a, b) => !a.route - !b.route || b.bytes - a.bytes);
+  return [
+    heading(id === feed.origin ? "Origin " : "Station ", id !== "origin" && id),
+    facts(
+      ["Storage", id === feed.origin ? "every content" : `${size(placedMb)} of ${size(server.storage_mb)}`],
+      ["Flows", server.flows],
+      ["Flow mods", count(server.flow_mods)],
+    ),
+    !server.server_up && h("p", { class: "trouble" }, "Its server does not answer."),
+    h("ul", { class: "chips" }, server.contents.slice(0, 100).map(chip)),
+    h("h3", {}, "Flow table, read from the switch"),
+    !server.switch_up || problem
+      ? h("p", { class: "trouble" }, problem ?? "The switch is not connected.")
+      : ordered ? table("flows", ["In", "Match", "Out", "Packets", "Bytes"], ordered.slice(0, 200).map(flowRow)) : note("Reading…"),
+    ordered?.length > 200 && note(`The first 200 are shown; "cellcache flows ${id}" lists all.`),
+  ];
+}
+
+function costs({ candidates, route, policy }) {
+  if (!candidates.length) return note(`The last plan of ${policy} gives no costs for this request.`);
+  const rank = candidates.findIndex((candidate) => candidate.route[0] === route?.[0]);
+  const shown = candidates.filter((_, index) => index <= RUNNERS_UP || index === rank);
+  const most = Math.max(...shown.map((candidate) => candidate.cost)) || 1;
+  const figure = (value) => String(+value.toPrecision(3));
+  const row = (candidate) => {
+    const chosen = candidate === candidates[rank];
+    const parts = Object.entries(candidate.parts).map(([name, value]) => `${name} ${figure(value)}`);
+    const way = [h("div", {}, chosen && "✓ ", path(candidate.route)), h("small", { class: "quiet" }, parts.join(" + "))];
+    return h("tr", { class: classes(chosen && "chosen") }, cells(way, h("progress", { value: candidate.cost, max: most }), figure(candidate.cost)));
+  };
+  const verdict =
+    rank < 0 ? "" : candidates[rank].cost <= candidates[0].cost
+      ? `No source costs less than ${route[0]}, of ${candidates.length} weighed.`
+      : `${route[0]} ranks ${rank + 1} of ${candidates.length} for this request alone. The plan also has to fit the other requests into the stations' storage.`;
+  return [h("p", {}, verdict), table("costs", [`Sources, as ${policy} prices them`, "", "Cost"], shown.map(row))];
+}
+
+function requestPanel(feed, { id, request: last, why, problem }) {
+  const open = feed.state.requests.find((request) => request.id === id);
+  const request = open ?? last;
+  if (!request) return [heading("Request ", id), note("It has ended.")];
+  return [
+    heading("Request ", id, !open && h("span", { class: "quiet" }, " has ended")),
+    facts(
+      ["User", request.user],
+      ["Content", request.content],
+      ["Source", request.route?.[0] ?? "none"],
+      open && ["Delivered", percent(request.progress)],
+      ["Moves", request.moves],
+    ),
+    request.route && h("p", { id: "request-route", class: "for-route" }, path(request.route)),
+    (request.reason || problem) && h("p", { class: "trouble" }, request.reason ?? problem),
+    why ? costs(why) : open && note("Asking the policy…"),
+  ];
+}
+
+const PANELS = { link: linkPanel, station: stationPanel, request: requestPanel };
+
+export function drawDetails(parent, feed, selection) {
+  parent.classList.toggle("open", Boolean(selection));
+  draw(parent, selection ? PANELS[selection.kind](feed, selection) : overview(feed));
+}

@@ -1,0 +1,100 @@
+// What the page knows, kept up to date from the API. A lone controller has no `map` or `emulation`.
+
+const KEPT_POINTS = 120;
+const KEPT_ENTRIES = 60;
+const FRESH_S = 1.2;
+const PATIENCE_MS = 8000;
+
+export const linkId = (a, b) => [a, b].sort().join(" ");
+
+export async function call(path, method = "GET", body = undefined) {
+  const answer = await fetch(`api/v1/${path}`, {
+    method,
+    headers: body && { "Content-Type": "application/json" },
+    body: body && JSON.stringify(body),
+    // A change of policy may wait for its solver to be compiled.
+    signal: method === "GET" ? AbortSignal.timeout(PATIENCE_MS) : undefined,
+  });
+  const json = await answer.json();
+  if (!answer.ok) throw Object.assign(new Error(json.error), { status: answer.status });
+  return json;
+}
+
+export class Feed {
+  links = new Map();
+  /** By event, or by second for a lone controller: each wired link's RTT and the running figures. */
+  points = new Map();
+  /** Flow changes and incidents, the newest first. */
+  entries = [];
+  /** The routes that have just gone in. */
+  fresh = [];
+  #sequence = 0;
+  #since = 0;
+
+  static async open() {
+    const feed = new Feed();
+    feed.map = await call("emulation/map").catch((error) => {
+      if (error.status !== 404) throw error;
+    });
+    feed.origin = feed.map ? "origin" : (await call("inventory")).origin;
+    feed.policies = (await call("policy")).choices;
+    return feed;
+  }
+
+  /** False if another run has taken this one's place. */
+  async refresh() {
+    const emulation = this.map && (await call(`emulation?since=${this.#since}`));
+    if (emulation?.event < this.emulation?.event) return false;
+    const state = await call("state");
+    const { entries } = await call(`journal?after=${this.#sequence}`);
+    Object.assign(this, { emulation, state });
+    this.#takeLinks();
+    this.#takeEntries(entries);
+    this.#takePoints();
+    return true;
+  }
+
+  #takeLinks() {
+    const wired = this.state.links.filter((link) => link.kind === "wired");
+    const find = (a, b) => this.links.get(linkId(a, b)) ?? {};
+    this.links = new Map();
+    for (const link of wired) {
+      const id = linkId(link.a, link.b);
+      this.links.set(id, { ...link, id, requests: [], flows: [], faults: [] });
+    }
+    for (const { a, b, rtt_ms, rate_mbps } of this.map?.links ?? []) find(a, b).set = { rtt_ms, rate_mbps };
+    for (const flow of this.emulation?.background ?? []) find(flow.a, flow.b).flows?.push(flow);
+    for (const fault of this.emulation?.faults ?? []) find(...fault.target).faults?.push(fault);
+    for (const request of this.state.requests) {
+      request.route?.forEach((node, hop, route) => find(node, route[hop + 1]).requests?.push(request));
+    }
+  }
+
+  #takeEntries(entries) {
+    this.#sequence = entries.at(-1)?.sequence ?? this.#sequence;
+    this.plan = entries.findLast((entry) => entry.kind === "plan") ?? this.plan;
+    const changes = entries.filter((entry) => entry.kind !== "plan").reverse();
+    this.entries = [...changes, ...this.entries].slice(0, KEPT_ENTRIES);
+    const recent = (entry) => entry.change === "add" && this.state.now_s - entry.time_s < FRESH_S;
+    this.fresh = this.entries.filter(recent).map((entry) => entry.route.join(" "));
+  }
+
+  #takePoints() {
+    const { emulation, state, points } = this;
+    const add = (x, values) => points.set(x, { ...points.get(x), ...values, x });
+    this.startedS ??= state.now_s;
+    this.x = emulation ? emulation.event : Math.round(state.now_s - this.startedS);
+    add(this.x, { rtts: new Map([...this.links].map(([id, link]) => [id, link.rtt_ms])) });
+    for (const point of emulation?.series ?? []) {
+      add(point.event, { ...point, loaded: point.background.map(([a, b]) => linkId(a, b)) });
+      this.#since = point.event + 1;
+    }
+    if (!emulation) {
+      const served = state.requests.filter((request) => request.route);
+      const hits = served.filter((request) => request.route[0] !== this.origin).length;
+      const hit_ratio = served.length ? hits / served.length : null;
+      add(this.x, { hit_ratio, storage_use: state.storage_use, requests: state.requests.length });
+    }
+    for (const x of points.keys()) if (x < this.x - KEPT_POINTS) points.delete(x);
+  }
+}

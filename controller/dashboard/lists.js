@@ -1,0 +1,52 @@
+// The open requests, and the stream of flow changes.
+
+import { byId, classes, draw, h, selects } from "./dom.js";
+import { clock, path } from "./words.js";
+
+const MOST_ROWS = 100;
+const canHover = matchMedia("(hover: hover)");
+
+export function requestRow(request, chosen = false) {
+  const where = request.route ? path(request.route) : request.reason ? "rejected" : "waiting for a path";
+  return h(
+    "button",
+    { class: classes("row", chosen && "chosen"), ...selects("request", request.id), title: where },
+    h("b", {}, request.id),
+    h("span", { class: "content" }, request.content),
+    h("span", { class: "rest" }, where),
+    h("progress", { value: request.progress, max: 1, "aria-label": "Delivered" }),
+  );
+}
+
+function entryRow(entry) {
+  const time = h("time", {}, clock(entry.time_s));
+  if (entry.kind === "incident") {
+    return h("div", { class: "row incident" }, time, h("span", {}, `! ${entry.what}: ${entry.detail}`));
+  }
+  return h(
+    "div",
+    { class: `row ${entry.change} for-${entry.purpose}`, title: path(entry.route) },
+    time,
+    h("b", {}, `${entry.change === "add" ? "+" : "−"} ${entry.request || "fill"}`),
+    h("span", { class: "content" }, entry.content),
+    h("span", { class: "rest" }, path(entry.route)),
+  );
+}
+
+/** Rows stay still under the pointer or the keyboard's focus, so that they can be read and chosen. */
+export function drawRows(parent, rows, otherwise) {
+  const held = (canHover.matches && parent.matches(":hover")) || parent.querySelector(":focus-visible");
+  if (held && parent.querySelector(".row")) return;
+  draw(parent, rows.length ? rows : h("p", { class: "quiet" }, otherwise));
+}
+
+export function drawLists(feed, selection) {
+  const { requests } = feed.state;
+  const ended = feed.emulation?.requests;
+  const totals = ["completed", "failed", "rejected"].filter((how) => ended?.[how]).map((how) => `${ended[how]} ${how}`);
+  draw(byId("request-count"), [`${requests.length} open`, ...totals].join(", "));
+  const newest = requests.slice(-MOST_ROWS).reverse();
+  const chosen = (request) => selection?.kind === "request" && selection.id === request.id;
+  drawRows(byId("requests"), newest.map((request) => requestRow(request, chosen(request))), "None is open.");
+  drawRows(byId("stream"), feed.entries.map(entryRow), "None yet.");
+}

@@ -1,0 +1,144 @@
+// Polling, and what clicks and keys do. The page draws once a poll and never animates: it may share
+// its cores with the emulation.
+
+import { drawCharts } from "./charts.js";
+import { drawDetails, fetchDetails } from "./details.js";
+import { byId, draw, h } from "./dom.js";
+import { call, Feed } from "./feed.js";
+import { drawLists } from "./lists.js";
+import { drawLegend, drawMap } from "./map.js";
+
+const POLL_MS = 1000;
+const camera = { zoom: 1, x: 0, y: 0 };
+let feed = null;
+let selection = null;
+let connected = false;
+
+function drawHeader() {
+  const { map, emulation, state } = feed;
+  const menu = byId("policy");
+  draw(menu, feed.policies.map((name) => h("option", { value: name }, name)));
+  if (!menu.disabled && menu.value !== state.policy) menu.value = state.policy;
+  if (!map) return draw(byId("run"), `Controller of ${state.servers.length} switches`);
+  const playing = emulation.event < map.events ? `event ${emulation.event + 1} of ${map.events}` : "finishing";
+  draw(
+    byId("run"),
+    h("b", {}, map.scenario),
+    ` · seed ${map.seed} · ${map.stations.length} stations · ${emulation.users.length} users · `,
+    emulation.finished ? "scenario over, network held" : playing,
+  );
+}
+
+function render() {
+  if (!feed?.state) return;
+  drawHeader();
+  drawMap(byId("map"), feed, selection, camera);
+  drawCharts(byId("charts"), feed, selection);
+  drawDetails(byId("details"), feed, selection);
+  drawLists(feed, selection);
+}
+
+/** After a break, what answers may be another run. The history is kept if it is the same network. */
+async function reconnect() {
+  const opened = await Feed.open();
+  if (!opened.map || JSON.stringify(opened.map) !== JSON.stringify(feed?.map)) {
+    [feed, selection] = [opened, null];
+  }
+}
+
+async function poll() {
+  let trouble = null;
+  try {
+    if (!connected) await reconnect();
+    connected = await feed.refresh();
+    if (!connected) [feed, selection] = [null, null];
+  } catch (error) {
+    connected = false;
+    trouble = error.status ? error.message : "no answer; the run may have ended";
+  }
+  draw(byId("status"), connected ? "Live" : `Reconnecting${trouble ? `: ${trouble}` : ""}`);
+  document.body.classList.toggle("live", connected);
+  if (!connected) return;
+  await fetchDetails(feed, selection);
+  render();
+}
+
+async function keepPolling() {
+  const startedMs = performance.now();
+  try {
+    if (!document.hidden) await poll();
+  } finally {
+    setTimeout(keepPolling, Math.max(POLL_MS / 4, POLL_MS - (performance.now() - startedMs)));
+  }
+}
+
+async function select(kind, id) {
+  selection = kind === "none" ? null : { kind, id };
+  const fetching = fetchDetails(feed, selection);
+  render();
+  for (const row of byId("requests").children) row.classList.toggle("chosen", row.dataset.id === id);
+  byId("details").scrollTop = 0;
+  if (selection) byId("details").scrollIntoView({ block: "nearest" });
+  await fetching;
+  render();
+}
+
+async function act(control, path, method, body) {
+  const refusal = byId("refusal");
+  control.disabled = refusal.hidden = true;
+  try {
+    await call(path, method, body);
+  } catch (error) {
+    draw(refusal, `Not done: ${error.message}`);
+    refusal.hidden = false;
+  }
+  control.disabled = false;
+}
+
+function zoom(factor) {
+  const before = camera.zoom;
+  camera.zoom = before * factor < 1.05 ? 1 : Math.min(40, before * factor);
+  for (const axis of ["x", "y"]) camera[axis] *= camera.zoom > 1 ? camera.zoom / before : 0;
+  byId("map").classList.toggle("zoomed", camera.zoom > 1);
+  render();
+}
+
+let pressed = null;
+let dragged = false;
+
+byId("map").addEventListener("pointerdown", (event) => {
+  pressed = { x: event.clientX - camera.x, y: event.clientY - camera.y };
+  dragged = false;
+});
+byId("map").addEventListener("pointermove", (event) => {
+  if (!event.buttons || !pressed || camera.zoom === 1) return;
+  const to = { x: event.clientX - pressed.x, y: event.clientY - pressed.y };
+  dragged ||= Math.hypot(to.x - camera.x, to.y - camera.y) > 4;
+  if (!dragged) return;
+  Object.assign(camera, to);
+  if (feed?.state) drawMap(byId("map"), feed, selection, camera);
+});
+
+document.addEventListener("click", ({ target }) => {
+  const onMap = byId("map").contains(target);
+  if (!feed?.state || (onMap && dragged)) return;
+  const control = target.closest("[data-kind], [data-path], [data-zoom]");
+  const data = control?.dataset ?? {};
+  if (data.path) act(control, data.path, data.method, data.silent && { silent: true });
+  else if (data.zoom) zoom(Number(data.zoom));
+  else if (data.kind || onMap) select(data.kind ?? "none", data.id);
+});
+document.addEventListener("keydown", (event) => {
+  const { kind, id } = event.target.dataset;
+  if (event.key === "Escape" && feed?.state) select("none");
+  else if (kind && event.target instanceof SVGElement && ["Enter", " "].includes(event.key)) {
+    event.preventDefault();
+    select(kind, id);
+  }
+});
+byId("policy").addEventListener("change", ({ target }) => act(target, "policy", "PUT", { name: target.value }));
+byId("refusal").addEventListener("click", ({ currentTarget }) => (currentTarget.hidden = true));
+addEventListener("resize", render);
+
+drawLegend(byId("legend"));
+keepPolling();
