@@ -7,6 +7,9 @@ AS_ROOT := scripts/as-root.sh
 # Tests run as root, so they keep what they write out of the checkout.
 PYTEST := env PYTHONDONTWRITEBYTECODE=1 HYPOTHESIS_STORAGE_DIRECTORY=/var/tmp/cellcache-hypothesis \
 	$(BIN)/python -m pytest -p no:cacheprovider
+# The Vagrant guest sets these, so that the host can reach the dashboard.
+SERVING := $(if $(CELLCACHE_LISTEN),--listen $(CELLCACHE_LISTEN)) \
+	$(if $(CELLCACHE_TOKEN_FILE),--token-file $(CELLCACHE_TOKEN_FILE))
 REROUTE_TESTS := tests/test_network_reroute.py
 
 .PHONY: help setup run test test-vm ryu test-ryu lint bench chaos
@@ -19,7 +22,7 @@ setup: ## Install what `make run` needs, and no more
 	@scripts/setup.sh
 
 run: setup ## Emulate the paper's network
-	@$(AS_ROOT) $(BIN)/cellcache emulate $(ARGS)
+	@$(AS_ROOT) $(BIN)/cellcache emulate $(SERVING) $(ARGS)
 
 test: ## Run the tests, real emulations included
 	@scripts/setup.sh test

@@ -58,6 +58,8 @@ compile_solvers() {
     [[ $(cat "$venv/.compiled" 2>/dev/null) == "$stamp" ]] && return
     say "compiling the solvers (about a minute)"
     "$venv/bin/python" scripts/compile_solvers.py
+    # Made now, by their owner, so that runs as root leave no folder that the owner cannot delete.
+    "$venv/bin/python" -m compileall -q cli controller emulation experiment topology
     echo "$stamp" >"$venv/.compiled"
 }
 
