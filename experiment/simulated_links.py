@@ -16,7 +16,8 @@ from cellcache.topology.world import Event, World
 
 PROBE_INTERVAL_S = 0.1
 _PAYLOAD_BYTES, _HEADER_BYTES = 1448, 66  # Of a full TCP packet at an MTU of 1,500.
-_BURST_BYTES = 3000 + 1514  # HTB sends a packet while it has any token left, so one more than its burst.
+_BURST_BYTES = 3 * 1514  # HTB sends a packet while it has any token left, so one more than its burst.
+_EXCHANGE_S = 0.002  # What the two agents spend on one HTTP exchange, as seen in an emulation.
 _INITIAL_WINDOW = 10  # Packets.
 _CUBIC_BACKOFF = 0.7
 _SAWTOOTH_S = 1.7  # Of a background flow's queue. Not a multiple of an event, so samples see all of it.
@@ -205,10 +206,10 @@ class QueueLinks(Links):
         return None if self._lost_on_radio(route, 2) else self._round_trip_s(now_s, route) * 1000
 
     def ask_s(self, now_s: float, route: Route) -> float:
-        took_s = 0.0
+        took_s = _EXCHANGE_S
         if (route[0], route[-1]) not in self._connected:
             self._connected.add((route[0], route[-1]))
-            took_s = self._round_trip_s(now_s, route)
+            took_s += self._round_trip_s(now_s, route)
         for tail, head in pairwise(route):
             took_s += self.lanes[tail, head].rtt_ms / 2000
             took_s += self._queued_s(now_s, self.lanes.get((head, tail)))
