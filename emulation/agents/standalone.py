@@ -1,0 +1,180 @@
+"""The agents as processes of their own, on hosts that we did not start."""
+
+import asyncio
+import os
+import secrets
+import signal
+import socket
+import time
+from collections.abc import Awaitable, Callable, Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from cellcache.controller.listening import read_token
+from cellcache.emulation.agents.download import Download
+from cellcache.emulation.agents.ping import Pinger
+from cellcache.emulation.agents.probes import Probes
+from cellcache.emulation.agents.servers import Servers
+from cellcache.emulation.agents.uplink import Uplink
+from cellcache.emulation.agents.users import Users
+from cellcache.emulation.namespaces import entered
+from cellcache.experiment.tables import RequestRow
+from cellcache.topology.errors import InputError
+from cellcache.topology.schema import known
+from cellcache.topology.workload import Arrival
+
+Pids = dict[str, int | None]
+Outcome = tuple[RequestRow, list[str]]
+"""How a request ended, and its last route."""
+
+_PATIENCE_SILENCES = 5  # How long a segment may take: enough to lose a link, notice, and go round it.
+
+
+@dataclass(frozen=True)
+class Contact:
+    """How to reach the controller."""
+
+    url: str
+    token_file: Path | None
+    wait_s: float
+
+
+def probe(contact: Contact, nodes: Sequence[str]) -> None:
+    pids = _pids(nodes)
+    _run(contact, "probe", pids, lambda uplink: Probes(uplink, _servers(uplink, pids)).run())
+
+
+def cache(contact: Contact, nodes: Sequence[str]) -> None:
+    pids = _pids(nodes)
+
+    async def work(uplink: Uplink) -> None:
+        servers = Servers(uplink, _servers(uplink, pids))
+        try:
+            await servers.run()
+        finally:
+            await servers.set_stopped(set(pids))
+
+    _run(contact, "cache", pids, work)
+
+
+def user(contact: Contact, node: str, radios: Sequence[str], contents: Sequence[str]) -> list[Outcome]:
+    """Returns once the contents have come. With none, it measures the user's links until it is stopped."""
+    pids = _pids([node])
+    [(name, pid)] = pids.items()
+    outcomes: list[Outcome] = []
+
+    async def work(uplink: Uplink) -> None:
+        for content in contents:
+            _known("--fetch", content, [c.id for c in uplink.inventory.contents], "content")
+        attached = _attachments(uplink, name, pid, radios)
+        users = Users(uplink, pids, lambda _: None)
+        await users.attach({name: attached}, {name: list(attached)})
+        if not contents:
+            return await users.run()
+        tasks = [asyncio.create_task(job) for job in (users.run(), _fetch(uplink, users, name))]
+        try:
+            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            done.pop().result()
+        finally:
+            for task in tasks:
+                task.cancel()
+            for download in list(users.downloads.values()):
+                outcomes.append((download.row(), download.route["route"] if download.route else []))
+                users.close(download.arrival.id)
+                await download.handset.fetcher.close()
+            await uplink.report(users.state())  # So that their paths go now, and not when the lease ends.
+
+    async def _fetch(uplink: Uplink, users: Users, name: str) -> None:
+        now_s, inventory = time.monotonic(), uplink.inventory
+        downloads: list[Download] = [
+            users.open(Arrival(f"{name}.{secrets.token_hex(4)}", name, content, 0), now_s, now_s)
+            for content in contents
+        ]
+        uplink.report_now()
+        patience_s = _PATIENCE_SILENCES * inventory.silence_s
+        await asyncio.gather(*(download.run(inventory.duration_s, patience_s) for download in downloads))
+
+    # An agent's report replaces its last, so downloads that run side by side each need a name.
+    _run(contact, f"fetch.{secrets.token_hex(4)}" if contents else "user", pids, work)
+    return outcomes
+
+
+def _run(contact: Contact, kind: str, pids: Pids, work: Callable[[Uplink], Awaitable[None]]) -> None:
+    """Until the work ends, or Ctrl-C or SIGTERM ends it."""
+    _check_url(contact.url)
+    token = read_token(contact.token_file)
+
+    async def main() -> None:
+        this = asyncio.current_task()
+        assert this
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(number, this.cancel)
+        uplink = Uplink(contact.url, f"{kind}.{next(iter(pids))}", token)
+        try:
+            with suppress(asyncio.CancelledError):
+                await uplink.connect(contact.wait_s)
+                await work(uplink)
+        finally:
+            await uplink.close()
+
+    asyncio.run(main())
+
+
+def _check_url(url: str) -> None:
+    with suppress(ValueError):
+        parts = urlsplit(url)
+        if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0 and not parts.query:
+            return
+    raise InputError("--controller is not the URL of an API; write it as http://ADDRESS:PORT")
+
+
+def _pids(nodes: Sequence[str]) -> Pids:
+    pids: Pids = {}
+    for node in nodes:
+        name, separator, pid = node.partition("=")
+        if separator and not (pid.isdigit() and os.path.exists(f"/proc/{pid}")):
+            raise InputError(f"{node}: there is no process {pid!r}; write NAME, or NAME=PID")
+        pids[name] = int(pid) if pid else None
+        try:
+            with entered(pids[name]):
+                pass
+        except PermissionError:
+            raise InputError(f"{node}: entering a process's namespace needs root; use sudo") from None
+    return pids
+
+
+def _known(place: str, name: str, names: Collection[str], kind: str) -> None:
+    try:
+        known(place, name, names, kind)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+
+
+def _servers(uplink: Uplink, pids: Pids) -> Pids:
+    for name in pids:
+        _known("the controller's inventory", name, [s.id for s in uplink.inventory.servers], "server")
+    return pids
+
+
+def _attachments(uplink: Uplink, name: str, pid: int | None, radios: Sequence[str]) -> dict[str, str | None]:
+    """By station, the interface that leads there."""
+    users = {user.id: user for user in uplink.inventory.users}
+    _known("the controller's inventory", name, users, "user")
+    ports = users[name].ports
+    if not radios and len(ports) != 1:
+        raise InputError(
+            f"{name} has {len(ports)} ports in the inventory; name each cell with --radio STATION=INTERFACE"
+        )
+    cells = [s.id for s in uplink.inventory.servers if s.radio_port or s.id in ports]
+    with entered(pid):
+        interfaces = [interface for _, interface in socket.if_nameindex()]
+    attached: dict[str, str | None] = {} if radios else dict.fromkeys(ports)
+    for radio in radios:
+        station, _, interface = radio.partition("=")
+        _known(f"--radio {radio}", station, cells, f"station with a port for {name} called")
+        _known(f"--radio {radio}", interface, interfaces, "interface")
+        attached[station] = interface
+    Pinger(pid, users[name].address).close()  # An idle user would otherwise learn of a wrong address late.
+    return attached
