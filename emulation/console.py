@@ -43,7 +43,7 @@ class _Link(Link):  # type: ignore[misc]
         """It exists already."""
 
 
-class Node(Host):  # type: ignore[misc]
+class _Node(Host):  # type: ignore[misc]
     def __init__(self, name: str, pid: int, environment: dict[str, str] | None = None, **params: Any) -> None:
         super().__init__(name, **params)
         self.pid = pid
@@ -52,17 +52,24 @@ class Node(Host):  # type: ignore[misc]
     def startShell(self, mnopts: str | None = None) -> None:
         """Put off until a command needs it, as there are hundreds of nodes."""
 
+    def cmd(self, *arguments: Any, **options: Any) -> Any:
+        self._open_shell()
+        return super().cmd(*arguments, **options)
+
     def sendCmd(self, *arguments: Any, **options: Any) -> None:
+        self._open_shell()
+        super().sendCmd(*arguments, **options)
+
+    def _open_shell(self) -> None:
         if not self.shell:
             self.inNamespace = False  # Or Mininet would make a new one.
             super().startShell(f"-cda{self.pid}")
-        super().sendCmd(*arguments, **options)
 
     def _popen(self, cmd: Any, **params: Any) -> Any:
         return super()._popen(cmd, **{"env": self._environment, **params})
 
 
-class Switch(Node):
+class _Switch(_Node):
     def dpctl(self, command: str, *arguments: str) -> Any:
         return self.cmd("ovs-ofctl", command, self.name, *arguments)
 
@@ -108,7 +115,7 @@ class _Console(CLI):  # type: ignore[misc]
 
 def _stand_ins(network: Any) -> Any:
     Mininet.inited = True  # Mininet.init() would rewrite the machine's sysctls.
-    net = Mininet(controller=None, build=False, host=Node, switch=Switch, link=_Link, intf=_Interface)
+    net = Mininet(controller=None, build=False, host=_Node, switch=_Switch, link=_Link, intf=_Interface)
     net.addHost("medium", pid=network["medium"])
     addresses = {}
     for name, host in network["hosts"].items():

@@ -21,6 +21,7 @@ function wanted(feed, selection) {
     format: ms,
     lines: [{ of: rttOf }],
     onlyLink: link?.id,
+    explains: true,
   };
   if (!feed.map) {
     const open = { title: "Open requests", format: String, lines: [{ of: (point) => point.requests }] };
@@ -38,7 +39,7 @@ function wanted(feed, selection) {
   ];
 }
 
-function chart({ title, format, most, lines, onlyLink }, points, width, unit) {
+function chart({ title, format, most, lines, onlyLink, explains }, points, width, unit) {
   const first = points[0].x;
   const span = Math.max(SHORTEST_SPAN, points.at(-1).x - first);
   const known = lines.map((line) => points.filter((point) => line.of(point) !== undefined));
@@ -83,7 +84,7 @@ function chart({ title, format, most, lines, onlyLink }, points, width, unit) {
       { height: HEIGHT, role: "img", "aria-label": `${title} over time` },
       shades,
       grid,
-      shaded && h("text", { class: "note", x: LEFT + 4, y: TOP + 8 }, "shaded: iperf3"),
+      shaded && explains && h("text", { class: "note", x: width - RIGHT - 4, y: y(0) - 8 }, "shaded: iperf3"),
       ticks,
       curves,
     ),

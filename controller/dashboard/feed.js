@@ -2,7 +2,7 @@
 
 const KEPT_POINTS = 120;
 const KEPT_ENTRIES = 60;
-const FRESH_S = 1.2;
+const FRESH_S = 1.5;
 const PATIENCE_MS = 8000;
 
 export const linkId = (a, b) => [a, b].sort().join(" ");
@@ -76,7 +76,7 @@ export class Feed {
     const changes = entries.filter((entry) => entry.kind !== "plan").reverse();
     this.entries = [...changes, ...this.entries].slice(0, KEPT_ENTRIES);
     const recent = (entry) => entry.change === "add" && this.state.now_s - entry.time_s < FRESH_S;
-    this.fresh = this.entries.filter(recent).map((entry) => entry.route.join(" "));
+    this.fresh = changes.filter(recent).map((entry) => entry.route.join(" "));
   }
 
   #takePoints() {

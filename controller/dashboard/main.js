@@ -129,7 +129,7 @@ document.addEventListener("click", ({ target }) => {
   else if (data.kind || onMap) select(data.kind ?? "none", data.id);
 });
 document.addEventListener("keydown", (event) => {
-  const { kind, id } = event.target.dataset;
+  const { kind, id } = event.target.dataset ?? {};
   if (event.key === "Escape" && feed?.state) select("none");
   else if (kind && event.target instanceof SVGElement && ["Enter", " "].includes(event.key)) {
     event.preventDefault();

@@ -1,6 +1,7 @@
 // The map. A link's RTT shows as darkness and as width, so hue is never the only sign.
 
 import { classes, draw, h, selects } from "./dom.js";
+import { linkId } from "./feed.js";
 import { places, spacing } from "./places.js";
 import { linkName, rtt } from "./words.js";
 
@@ -10,6 +11,7 @@ export const band = (rttMs) =>
   rttMs == null ? "lost" : `band${BANDS_MS.filter((limit) => rttMs >= limit).length}`;
 
 const button = (kind, id, label) => ({ ...selects(kind, id), role: "button", tabindex: 0, "aria-label": label });
+const hopsOf = (route) => route.slice(1).map((node, index) => [route[index], node]);
 const shift = ({ x, y }) => `translate(${x} ${y})`;
 const box = (width, height, more) =>
   h("rect", { x: -width / 2, y: -height / 2, width, height, rx: 5, ...more });
@@ -29,7 +31,7 @@ function wire(link, at, chosen) {
 function tags(links, at, stations, chosenId, unit) {
   const taken = [...stations];
   const notable = (link) =>
-    link.id === chosenId || link.flows.length || link.rtt_ms == null || link.rtt_ms >= BANDS_MS[1];
+    link.id === chosenId || link.flows.length || link.rtt_ms == null || link.rtt_ms >= BANDS_MS.at(-1);
   return links.filter(notable).map((link) => {
     const [a, b] = [at.get(link.a), at.get(link.b)];
     const room = (spot) => Math.min(...taken.map((o) => Math.hypot((o.x - spot.x) / 2, o.y - spot.y)));
@@ -40,7 +42,7 @@ function tags(links, at, stations, chosenId, unit) {
     return h(
       "g",
       { class: `tag ${band(link.rtt_ms)}`, transform: shift(spot), ...selects("link", link.id) },
-      box((0.54 * text.length + 0.8) * unit, 1.45 * unit, { rx: 9 }),
+      box((0.56 * text.length + 0.8) * unit, 1.45 * unit, { rx: 9 }),
       h("text", { "font-size": 0.92 * unit }, text),
     );
   });
@@ -50,7 +52,7 @@ function station(server, place, chosen, unit, detailed) {
   const down = !server.switch_up || !server.server_up;
   const named = detailed || place.kind !== "small" || chosen;
   const label = `${down ? "✕ " : ""}${server.id}`;
-  const width = named ? Math.max(3.6, 0.6 * label.length + (place.kind === "small" ? 0.7 : 1.6)) * unit : 11;
+  const width = named ? Math.max(3.6, 0.64 * label.length + (place.kind === "small" ? 0.7 : 1.6)) * unit : 11;
   const height = named ? (place.kind === "small" ? 1.6 : 2) * unit : 11;
   const parts = [box(width, height, { class: "body" })];
   if (named) parts.push(h("text", { "font-size": unit }, label));
@@ -98,19 +100,21 @@ export function drawMap(svg, feed, selection, camera) {
   const { servers, requests, fills } = feed.state;
   const stations = servers.map((server) => at.get(server.id));
   const gap = spacing(stations);
-  const unit = Math.max(9, Math.min(15, Math.round(gap / 8.5)));
+  const unit = Math.max(9, Math.min(15, Math.round(gap / 10.5)));
+  svg.classList.toggle("dense", gap < 70);
   const chosen = (kind) => (selection?.kind === kind ? selection.id : null);
   const links = [...feed.links.values()];
 
   // One element for each kind of route, and each hop once, keeps hundreds of routes cheap to draw.
   const lines = (name, routes) => {
-    const hops = routes.flatMap((route) => route.slice(1).map((node, i) => [at.get(route[i]), at.get(node)]));
+    const hops = routes.flatMap(hopsOf).map((hop) => hop.map((node) => at.get(node)));
     const steps = hops.filter(([a, b]) => a && b).map(([a, b]) => `M${a.x} ${a.y}L${b.x} ${b.y}`);
     return h("path", { class: name, d: [...new Set(steps)].join("") });
   };
   const routesOf = (list) => list.map((item) => item.route).filter(Boolean);
   const followed = routesOf(requests.filter((request) => request.id === chosen("request")));
   const fresh = routesOf(requests).filter((route) => feed.fresh.includes(route.join(" ")));
+  const onlyFilling = routesOf(fills).flatMap(hopsOf).filter((hop) => !feed.links.get(linkId(...hop))?.requests.length);
   const dots = (feed.emulation?.users ?? []).map(({ id }) => `M${at.get(id).x} ${at.get(id).y}h0`);
 
   draw(
@@ -120,7 +124,7 @@ export function drawMap(svg, feed, selection, camera) {
     lines("fresh", followed.length ? [] : fresh),
     h("g", {}, links.map((link) => wire(link, at, link.id === chosen("link")))),
     lines(classes("route", followed.length && "faint"), routesOf(requests)),
-    lines(classes("fill", followed.length && "faint"), routesOf(fills)),
+    lines(classes("fill", followed.length && "faint"), onlyFilling),
     lines("followed", followed),
     h("g", {}, requests.filter((r) => at.has(r.user)).map((r) => reader(r, at.get(r.user), feed.origin, r.id === chosen("request"), unit))),
     h("g", {}, servers.map((s) => station(s, at.get(s.id), s.id === chosen("station"), unit, gap >= 42))),
@@ -147,5 +151,6 @@ export function drawLegend(parent) {
     key("user", h("path", { class: "idle", d: "M0 0h0", "stroke-width": 5 })),
     key("from a cache", userMark("hit", 5)),
     key("from the origin", userMark("miss", 5)),
+    key("no path", userMark("waiting", 4.5)),
   );
 }
