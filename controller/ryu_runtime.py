@@ -1,6 +1,10 @@
 """Importing this makes the process run on Ryu and eventlet. It must come before the controller's modules."""
 
-import eventlet
+import warnings
+
+warnings.filterwarnings("ignore", message=r"\s*Eventlet is deprecated")  # Ryu has no other way to run.
+
+import eventlet  # noqa: E402
 
 eventlet.monkey_patch()
 
