@@ -27,6 +27,10 @@ def _names(value: object) -> bool:
     return isinstance(value, list | tuple) and all(isinstance(name, str) for name in value)
 
 
+def _pair(value: object) -> bool:
+    return isinstance(value, tuple) and len(value) == 2 and _names(value)
+
+
 def _malformed(plan: Plan) -> Iterator[str]:
     for field in ("routes", "placement", "reasons", "feeds"):
         table = getattr(plan, field)
@@ -34,7 +38,7 @@ def _malformed(plan: Plan) -> Iterator[str]:
             yield f"{field} must be a dict, not {type(table).__name__}"
             continue
         for key, value in table.items():
-            if field == "feeds" and not (isinstance(key, tuple) and len(key) == 2 and _names(key)):
+            if field == "feeds" and not _pair(key):
                 yield f"feeds: the key {key!r:.80} must be a (station, content) pair of names"
             elif field != "feeds" and not isinstance(key, str):
                 yield f"{field}: the key {key!r:.80} must be a name"
@@ -44,6 +48,8 @@ def _malformed(plan: Plan) -> Iterator[str]:
                 yield f"{field}[{key!r}] must be a list or tuple of names, not {value!r:.80}"
     if not _names(plan.rejected):
         yield f"rejected must be a list of request names, not {plan.rejected!r:.80}"
+    if not (isinstance(plan.prefetch, list | tuple) and all(map(_pair, plan.prefetch))):
+        yield f"prefetch must be a list of (station, content) tuples, not {plan.prefetch!r:.80}"
     for field in ("objective", "bound", "solve_ms"):
         number = getattr(plan, field)
         if number is None and field != "solve_ms":
@@ -89,6 +95,9 @@ class _Check:
                     yield f"placement at {station}: it is not among the hosts of {name}"
             if used_mb > self.storage_mb[station] * _SLACK:
                 yield f"placement at {station}: {used_mb:g} MB do not fit in {self.storage_mb[station]:g} MB"
+        for station, name in self.plan.prefetch:
+            if name not in self.plan.placement.get(station, ()):
+                yield f"prefetch of {name} at {station}: the plan does not place it there"
 
     def routes(self) -> Iterator[str]:
         sources: dict[str, set[str]] = {}

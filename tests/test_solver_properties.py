@@ -76,11 +76,11 @@ def test_methods_agree_at_the_papers_size(policy, single_copy):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_exact_does_not_depend_on_a_good_auction(seed, monkeypatch):
-    """With a poor first plan and a tiny first core, the widening cores must do the work."""
+    """With a poor first plan and a tiny first remnant, the wider ones must do the work."""
     snapshot = cells(seed, smalls=10, requests=25) if seed % 2 else tangle(seed, 10, 24, 12)
     reference = checked(snapshot, method="arc-flow")
     monkeypatch.setattr(exact, "AUCTIONS", ((2 + seed, 1, 0),))
-    monkeypatch.setattr(exact, "FIRST_CORE", 3)
+    monkeypatch.setattr(exact, "FIRST_REMNANT", 3)
     assert_optimal(checked(snapshot), len(reference.rejected), reference.objective)
 
 

@@ -34,6 +34,7 @@ def fed(**routes):
     "change",
     [
         {},
+        {"prefetch": [("a", "j")]},
         routed("origin", "b", "a", "u"),
         fed(a=("origin", "a"), b=("a", "b")),
         {"routes": {}, "rejected": ["r1", "r2"]},
@@ -64,6 +65,7 @@ def test_valid_plans(change):
         ({"placement": {**GOOD.placement, "origin": ["k"]}}, "origin is not a station"),
         (fed(a=("b", "a"), b=("a", "b")), "cycle"),
         (fed(a=("origin", "b")), "ends at b, not at a"),
+        ({"prefetch": [("b", "j")]}, "prefetch of j at b"),
         (fed(a=()), "needs a source and a receiver"),
         (fed(a=("origin", "x", "a")), "no link origin → x"),
         ({"feeds": {("a", "j"): ("b", "a")}}, "starts at b, where j is not placed"),
@@ -80,7 +82,9 @@ def test_single_copy():
     ]
 
 
-@pytest.mark.parametrize("field", ["routes", "placement", "rejected", "reasons", "feeds", "solve_ms"])
+@pytest.mark.parametrize(
+    "field", ["routes", "placement", "rejected", "reasons", "feeds", "solve_ms", "prefetch"]
+)
 @pytest.mark.parametrize(
     "junk",
     [None, "r1", float("nan"), [["r1"]], {1: 2}, {"r1": None}, {"a": [["k"]]}, {("a", "k"): 3}, object()],

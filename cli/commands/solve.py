@@ -130,6 +130,7 @@ def _document(plan: "Plan") -> dict[str, Any]:
         "rejected": plan.rejected,
         "placement": dict(plan.placement),
         "reasons": dict(plan.reasons),
+        "prefetch": [{"station": station, "content": content} for station, content in plan.prefetch],
         "feeds": [
             {"station": station, "content": content, "route": route}
             for (station, content), route in plan.feeds.items()

@@ -8,7 +8,7 @@
     minimise  Σ (1 - cˢₖ / bˢᵢ) y[r, i] + Σ (cᵗʰᵖₖ / thpᵢⱼₖ) x[r, i, j] + M Σ w[r]       (1); (9) counts links
     y[r, j] + Σᵢ x[r, i, j] - Σᵢ x[r, j, i] = 0      at every station and the origin j   (2), (3)
     Σᵢ x[r, i, u] + w[r] = 1                         at the request's user u             (4), hence (7)
-    y[r, i] ≤ z[k, i]  and  Σₖ cˢₖ z[k, i] ≤ bˢᵢ                                         (5)
+    y[r, i] ≤ z[k, i]  and  Σₖ (cˢₖ / bˢᵢ) z[k, i] ≤ 1                                   (5)
     x[r, i, j] exists only where cᵗʰᵖₖ ≤ thpᵢⱼₖ = cᵇₖ / rttᵢⱼ                            (6)
     y[r, i] exists only where γᵢₖ = 1 and cˢₖ ≤ bˢᵢ
     y[r, i] ≤ x[r, i, u] for a station i             non-cooperative only                (8)
@@ -85,7 +85,7 @@ class ArcFlow:
         count = len(self._cost)
         matrix = sparse.csc_matrix((values, (rows.astype(int), columns.astype(int))), (len(upper), count))
         cost = np.array(list(self._cost.values()))
-        self.program = milp.Program(cost, np.ones(count, bool), matrix, lower, upper)
+        self.program = milp.Program(cost, np.ones(count), np.ones(count, bool), matrix, lower, upper)
 
     def _add_request(self, request: Request, content: Content, links: list[Link]) -> None:
         r, origin, costs = request.id, self._snapshot.origin, self._costs
@@ -124,9 +124,8 @@ class ArcFlow:
         if key not in self._copies:
             terms = []
             if source != self._snapshot.origin:
-                terms.append(
-                    (self._row(("storage", source), -math.inf, self._storage_mb[source]), content.size_mb)
-                )
+                share = content.size_mb / self._storage_mb[source]
+                terms.append((self._row(("storage", source), -math.inf, 1), share))
             if self._snapshot.single_copy:
                 terms.append((self._row(("single", content.id), -math.inf, 1), 1))
             self._copies[key] = self._column(key, 0.0, *terms)

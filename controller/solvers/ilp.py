@@ -10,9 +10,11 @@ import numpy as np
 
 from cellcache.controller.plan import Candidate, Context, Options, Plan, Route
 from cellcache.controller.solvers import arc_flow, exact, fast, milp, routes
+from cellcache.controller.solvers.ascent import Ascent
 from cellcache.controller.solvers.network import Costs, Network, index
-from cellcache.controller.solvers.offers import Problem
+from cellcache.controller.solvers.offers import Problem, owners
 from cellcache.controller.solvers.prices import forcing_costs
+from cellcache.controller.solvers.remnant import build_remnant
 from cellcache.topology.snapshot import Content, Link, Request, Snapshot, Station
 
 MILD_PENALTY = 8.0
@@ -96,7 +98,11 @@ def warm_up(options: Options) -> None:
     costs = Costs(by_rtt=True, cooperative=True)
     plan(snapshot, Context(Options("fast")), costs)
     candidates(snapshot, "a", costs)
-    offers = Problem(index(snapshot, costs).graph).offers()
+    problem = Problem(index(snapshot, costs).graph)
+    offers = problem.offers()
     forcing_costs(offers, offers.fallback)
     if options.method != "fast":
-        plan(snapshot, Context(Options("arc-flow", options.solver)), costs)
+        ascent, owner = Ascent(offers, problem.penalty, math.inf), owners(offers)
+        ascent.adopt(np.zeros(len(offers.station), bool), sweeps=1)
+        remnant = build_remnant(problem.graph, ascent, owner, np.arange(len(owner)))
+        milp.solve(remnant.program, options.solver, math.inf, remnant.start)

@@ -20,17 +20,20 @@ TOLERANCE = 1e-6
 
 @dataclass(frozen=True)
 class Program:
-    """Minimise `offset + cost @ x`, where `row_lower <= matrix @ x <= row_upper` and `0 <= x <= 1`.
+    """Minimise `offset + cost @ x`, where `row_lower <= matrix @ x <= row_upper` and `0 <= x <= upper`.
 
     A row is an equation, or has no lower limit.
     """
 
     cost: Floats
+    upper: Floats
     integer: Flags
     matrix: sparse.csc_matrix
     row_lower: Floats
     row_upper: Floats
     offset: float = 0.0
+    presolve: bool = True
+    """Whether HiGHS may simplify it first."""
 
 
 @dataclass(frozen=True)
@@ -53,12 +56,14 @@ def solve(program: Program, solver: Solver, stop_s: float, start: Floats | None 
         outcome = run(program, stop_s, start, integrality)
         if outcome.values is None or _holds(program, outcome.values):
             return outcome
+    if start is None and stop_s == math.inf:
+        raise RunError(f"{solver} cannot tell whether sizes this close fit; round them, or use --method fast")
     return Outcome(None, outcome.bound, False)
 
 
 def _holds(program: Program, values: Floats) -> bool:
     activity = program.matrix @ (values.round() * program.integer)
-    limited = program.row_upper > 0
+    limited = program.row_upper > 0  # Storage is among these rows.
     return bool((activity <= program.row_upper * (1 + 1e-10))[limited].all())
 
 
@@ -76,7 +81,7 @@ def _load(program: Program) -> highspy.Highs:
         program.offset,
         program.cost,
         np.zeros(columns),
-        np.ones(columns),
+        program.upper,
         program.row_lower,
         program.row_upper,
         matrix.indptr,
@@ -91,6 +96,7 @@ def _load(program: Program) -> highspy.Highs:
 
 def _by_highs(program: Program, stop_s: float, start: Floats | None, integrality: float) -> Outcome:
     highs = _load(program)
+    highs.setOptionValue("presolve", "choose" if program.presolve else "off")
     highs.setOptionValue("mip_rel_gap", 0.0)
     highs.setOptionValue("mip_abs_gap", TOLERANCE)
     highs.setOptionValue("mip_feasibility_tolerance", integrality)
@@ -133,7 +139,7 @@ def _by_gurobi(program: Program, stop_s: float, start: Floats | None, integralit
     try:
         with gurobi.Env(params=settings) as env, gurobi.Model(env=env) as model:
             kinds = np.where(program.integer, grb.INTEGER, grb.CONTINUOUS)
-            x = model.addMVar(len(program.cost), ub=1, obj=program.cost, vtype=kinds)
+            x = model.addMVar(len(program.cost), ub=program.upper, obj=program.cost, vtype=kinds)
             senses = np.where(program.row_lower == program.row_upper, grb.EQUAL, grb.LESS_EQUAL)
             model.addMConstr(program.matrix.tocsr(), x, senses, program.row_upper)
             model.ObjCon = program.offset

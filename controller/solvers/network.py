@@ -1,5 +1,6 @@
 """A snapshot as arrays, priced the way one policy prices it."""
 
+import sys
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import NamedTuple
@@ -64,6 +65,11 @@ def slowest_rtt_ms(content: Content) -> float:
     return 1000 * content.buffer_mbit / content.min_throughput_mbps * ROUNDING
 
 
+def _strain_a_ms(content: Content) -> float:
+    """Finite even for a vanishing buffer, so that a link of no delay has no strain."""
+    return min(content.min_throughput_mbps / content.buffer_mbit / 1000, sys.float_info.max)
+
+
 def index(snapshot: Snapshot, costs: Costs) -> Network:
     """Links are sorted by their ends, so that their order in the snapshot never breaks a tie."""
     sources = [*(station.id for station in snapshot.stations), snapshot.origin]
@@ -102,7 +108,7 @@ def index(snapshot: Snapshot, costs: Costs) -> Network:
         wire_rtt_ms=wired[:, 2].copy(),
         size_mb=np.array([content.size_mb for content in contents], np.float64),
         rate=np.array(
-            [item.min_throughput_mbps / item.buffer_mbit / 1000 if costs.by_rtt else 1 for item in contents],
+            [_strain_a_ms(content) if costs.by_rtt else 1 for content in contents],
             np.float64,
         ),
         limit_ms=rtts[np.searchsorted(rtts, slowest, side="right") - 1],

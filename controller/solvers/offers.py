@@ -37,11 +37,12 @@ class Offers(NamedTuple):
 
 def _rejection_penalty(graph: Graph) -> float:
     """More than all the routes of any plan cost, so that serving one more request always pays."""
-    links = len(graph.storage_mb) if graph.cooperative else 1
+    links: float = len(graph.storage_mb) if graph.cooperative else 1
     if graph.by_rtt and len(graph.rate):
-        longest = graph.wire_rtt_ms[graph.wire_rtt_ms <= graph.limit_ms[-1]].sum()
-        links = min(links, (longest + graph.radio_length.max(initial=0)) * graph.rate.max())
-    return 1.0 + (len(graph.radio_start) - 1) * (1.0 + float(links))
+        longest_ms = graph.wire_rtt_ms[graph.wire_rtt_ms <= graph.limit_ms[-1]].sum()
+        longest_ms += graph.radio_length.max(initial=0)
+        links = min(links, float(longest_ms) * float(graph.rate.max()))
+    return 1.0 + (len(graph.radio_start) - 1) * (1.0 + links)
 
 
 @inner
