@@ -19,7 +19,7 @@ from cellcache.experiment.folders import (
 )
 from cellcache.experiment.jobs import Job, Outcome, packed
 from cellcache.experiment.results import read_versioned
-from cellcache.experiment.study import ERROR_FILE, Manifest, Study, point_text, write_tables
+from cellcache.experiment.study import ERROR_FILE, Manifest, Study, differing_keys, point_text, write_tables
 from cellcache.topology.errors import InputError
 from cellcache.topology.loading import load_scenario, with_settings
 from cellcache.topology.scenario import Scenario
@@ -40,9 +40,13 @@ def _resumed(folder: Path, manifest: Manifest, scenario: Scenario) -> Manifest:
     if earlier.parameters.keys() != manifest.parameters.keys():
         raise InputError(f"{folder} holds a sweep over {', '.join(earlier.parameters)}; {cure}")
     if (stored := folder / "scenario.yaml").exists() or (folder / "runs").exists():
-        then, now = (packed(with_settings(one, {"seed": 0})) for one in (load_scenario(stored), scenario))
-        if then != now:
-            raise InputError(f"{folder} holds earlier results for another scenario, {stored}; {cure}")
+        both = [with_settings(one, {"seed": 0}) for one in (load_scenario(stored), scenario)]
+        if packed(both[0]) != packed(both[1]):
+            keys = ", ".join(differing_keys(both)) or "the files that it reads"
+            raise InputError(
+                f"{folder} holds results for another scenario, which differs in {keys}. "
+                f"Resume with {stored}, {cure}"
+            )
     for what, fingerprint in manifest.fingerprints.items():
         if earlier.fingerprints.get(what, fingerprint) != fingerprint:
             raise InputError(f"{folder} holds earlier results, and {what} has changed since; {cure}")

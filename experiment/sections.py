@@ -1,7 +1,7 @@
 """What a report says about each folder, and about several together."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,7 @@ from cellcache.experiment.grids import (
 )
 from cellcache.experiment.plotting import Drawing
 from cellcache.experiment.results import Results, distrust
-from cellcache.experiment.study import Run, Study, point_text, value_text
+from cellcache.experiment.study import Run, Study, differing_keys, flat, point_text, value_text
 from cellcache.topology.loading import dump_scenario
 
 _MOST_ROWS = 500
@@ -46,21 +46,13 @@ class Section:
         return {mode: HOW[mode] for mode in self.modes}
 
 
-def _flat(data: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in data.items():
-        if isinstance(value, Mapping):
-            yield from _flat(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
-
-
 def _listing(title: str, header: list[str], rows: list[list[str]]) -> Grid:
     note = f"The first {_MOST_ROWS} of {len(rows):,}." if len(rows) > _MOST_ROWS else ""
     return Grid(title, header, rows[:_MOST_ROWS], note, labels=len(header))
 
 
 def _pairs(title: str, data: Mapping[str, Any]) -> Grid:
-    rows = [[key, f"{v:.6g}" if isinstance(v, float) else value_text(v)] for key, v in _flat(data)]
+    rows = [[key, f"{v:.6g}" if isinstance(v, float) else value_text(v)] for key, v in flat(data)]
     return _listing(title, ["key", "value"], rows)
 
 
@@ -182,14 +174,7 @@ def _side_by_side(sources: Sequence[Source]) -> Section:
     for by_label in arms.values():
         if shared := set.intersection(*({run.seed for run in runs} for runs in by_label.values())):
             by_label.update({k: [run for run in runs if run.seed in shared] for k, runs in by_label.items()})
-    ignored = {"seed", "name", "description", "per_policy"}
-    settings = [dict(_flat(source.scenario.model_dump(mode="json", exclude=ignored))) for source in sources]
-    differing = [
-        key
-        for key in settings[0]
-        if not key.endswith((".trace", ".file"))
-        and any(other.get(key) != settings[0][key] for other in settings)
-    ]
+    differing = differing_keys([source.scenario for source in sources], "name", "description")
     alarms = [f"DIFFERENT SCENARIOS: they differ in {', '.join(differing)}."] if differing else []
     facts = (
         "From " + ", ".join(f"{_folder(source).resolve().name} ({_mode(source)})" for source in sources) + "."

@@ -6,7 +6,7 @@ This module is its folder format, and the figures that follow from its runs.
 import hashlib
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
@@ -68,6 +68,24 @@ def value_text(value: Any) -> str:
 
 def point_text(point: Point) -> str:
     return ", ".join(f"{key}={value_text(value)}" for key, value in point.items())
+
+
+def flat(data: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Nested values, by dotted key."""
+    for key, value in data.items():
+        if isinstance(value, Mapping):
+            yield from flat(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def differing_keys(scenarios: Sequence[Scenario], *ignored: str) -> list[str]:
+    """Seeds aside, and the places where their files are kept."""
+    settings = [dict(flat(one.model_dump(mode="json", exclude={"seed", *ignored}))) for one in scenarios]
+    keys = dict.fromkeys(
+        key for values in settings for key in values if not key.endswith((".trace", ".file"))
+    )
+    return [key for key in keys if any(values.get(key) != settings[0].get(key) for values in settings)]
 
 
 def _folder_name(text: str) -> str:

@@ -56,7 +56,7 @@ def test_results_of_another_scenario_policy_or_mode_are_not_mixed_in(tmp_path):
     mine.write_text("from cellcache.controller.policies.lru import plan\n")
     before = written_at(study(out, 1, policies=[str(mine)]))
     busier = with_settings(SMALL, {"requests.rate": 3})
-    with pytest.raises(InputError, match="another scenario"):
+    with pytest.raises(InputError, match=r"another scenario, which differs in requests\.rate"):
         study(out, 1, scenario=busier)
     with pytest.raises(InputError, match="earlier simulated comparison"):
         study(out, 1, posing_as_emulations())
