@@ -159,7 +159,7 @@ def _by_gurobi(program: Program, stop_s: float, start: Floats | None, integralit
             raise InputError(
                 f"this model has {columns:,} variables and {rows:,} constraints, and the Gurobi licence that "
                 "pip ships stops at 2,000 of either. Use --solver highs or --method fast, or point "
-                "GRB_LICENSE_FILE at a full licence. The model of --method exact is the smallest"
+                "GRB_LICENSE_FILE at a full licence. At the paper's size, exact fits and arc-flow does not"
             ) from None
         raise InputError(f"Gurobi: {error}; check its licence, or use --solver highs") from None
 
