@@ -40,7 +40,7 @@ def _create(run: Run, token: str | None) -> Flask:
 
     @app.get("/api/v1/emulation")
     def emulation() -> Json:
-        event, tally = run.event, run.tally
+        event, tally, since = run.event, run.tally, request.args.get("since", 0, int)
         return {
             "event": event.index,
             "finished": run.finished,
@@ -59,7 +59,7 @@ def _create(run: Run, token: str | None) -> Flask:
             "requests": dict(tally.requests),
             "origin_bytes": tally.bytes["origin_bytes"],
             "delivered_bytes": tally.delivered_bytes(),
-            "series": list(tally.series),
+            "series": [point for point in list(tally.series) if point["event"] >= since],
         }
 
     @app.route("/api/v1/emulation/links/<a>/<b>/congestion", methods=["PUT", "DELETE"])

@@ -13,7 +13,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cellcache.emulation.preflight import sudo_command
 from cellcache.topology.errors import InputError, RunError
 
 RUNS = Path("/run/cellcache")
@@ -114,6 +113,8 @@ def registered() -> Iterator[Running]:
 def find_running(chosen: str | None = None) -> Running:
     """The emulation with this id, else the one in CELLCACHE_RUN, else the only one."""
     if os.geteuid() != 0:
+        from cellcache.emulation.preflight import sudo_command  # It takes a second to import.
+
         raise InputError(f"acting on an emulation needs root; type: {sudo_command()}")
     chosen = chosen or os.environ.get(CHOICE_VARIABLE)
     alive = [running for running in _all() if running.is_alive()]
