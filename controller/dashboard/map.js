@@ -100,7 +100,7 @@ export function drawMap(svg, feed, selection, camera) {
   const { servers, requests, fills } = feed.state;
   const stations = servers.map((server) => at.get(server.id));
   const gap = spacing(stations);
-  const unit = Math.max(9, Math.min(15, Math.round(gap / 10.5)));
+  const unit = Math.max(9, Math.min(16, Math.round(5 + gap / 16)));
   svg.classList.toggle("dense", gap < 70);
   const chosen = (kind) => (selection?.kind === kind ? selection.id : null);
   const links = [...feed.links.values()];

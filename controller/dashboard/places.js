@@ -54,6 +54,7 @@ function inRings(feed, width, height) {
       kind: depth === 0 ? "origin" : children.length ? "macro" : "small",
     });
   }
+  at.get(root.id).y -= height / (8 * rings); // Off the line between two stations that face each other.
   const cells = new Map(feed.state.links.filter((link) => link.kind === "radio").map((k) => [k.b, k.a]));
   for (const { user, route } of feed.state.requests) if (route) cells.set(user, route.at(-2));
   for (const [user, cell] of cells) {
