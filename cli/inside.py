@@ -1,6 +1,5 @@
 """The `emulate` command's other half, which runs as PID 1 of the emulation's namespaces."""
 
-import gc
 import os
 import sys
 import threading
@@ -9,6 +8,7 @@ from contextlib import suppress
 from cellcache.cli.live import starting, watching
 from cellcache.cli.main import reporting_errors
 from cellcache.cli.printing import print_summary, say
+from cellcache.controller.pauses import shorten_pauses
 from cellcache.emulation.front import open_front
 from cellcache.emulation.launcher import arrive
 from cellcache.emulation.run import Run, Stopped
@@ -28,7 +28,7 @@ def _emulate() -> None:
     finally:
         hand_back(job.results)
     open_front(run, inside.running, inside.dashboard)
-    gc.freeze()  # Full collections would otherwise walk every imported module, and delay events.
+    shorten_pauses()
     say(f"Up in {run.startup_s:.0f} s on the {job.datapath} datapath, as run {inside.running.id}.")
     if job.dashboard_url:
         say(f"Dashboard: {job.dashboard_url}", "bold")

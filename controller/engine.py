@@ -51,13 +51,15 @@ class Engine:
             threading.Thread(target=_or_exit, args=(loop,), daemon=True).start()
 
     def _step_forever(self) -> None:
+        took_s = 0.0
         while True:
             if self.urgent.wait(_ROUTINE_S):
-                time.sleep(_GATHER_S)
+                time.sleep(min(_ROUTINE_S, max(_GATHER_S, took_s)))  # When steps are slow, others get turns.
             self.urgent.clear()
             with self.turn:
-                self.service.step(now_s())
+                self.service.step(started_s := now_s())
                 self.turn.notify_all()
+            took_s = now_s() - started_s
 
     def _plan_forever(self) -> None:
         service = self.service

@@ -1,6 +1,5 @@
 """Starting the controller on sockets that are already open. os-ken ships no launcher of its own."""
 
-import gc
 import logging
 import socket
 import ssl
@@ -13,6 +12,7 @@ from cellcache.controller.engine import Engine
 from cellcache.controller.inventory import load_inventory
 from cellcache.controller.listening import read_token, tls_context
 from cellcache.controller.openflow.runtime import App, app_manager, connection, handler_app
+from cellcache.controller.pauses import shorten_pauses
 from cellcache.controller.start import Start
 from cellcache.controller.web import serve
 
@@ -50,7 +50,7 @@ def run_controller(start: Start) -> None:
     # Each agent keeps one long poll open.
     threads = min(256, 16 + len(inventory.servers) + len(inventory.users))
     serve(create_api(engine, read_token(None)), api, threads)
-    gc.freeze()  # Full collections would otherwise walk every imported module, and stall the switches.
+    shorten_pauses()
     openflow.setblocking(True)
     while True:
         threading.Thread(target=_talk, args=(*openflow.accept(), tls), daemon=True).start()

@@ -7,9 +7,11 @@ import socket
 import subprocess
 import sys
 import threading
+from contextlib import suppress
 from typing import Any
 
 from cellcache.controller.decide import Problem, decide
+from cellcache.controller.pauses import shorten_pauses
 from cellcache.controller.plan import Options
 from cellcache.controller.policies.registry import Policy, load_policy
 from cellcache.topology.errors import InputError, RunError
@@ -79,7 +81,7 @@ def _explain(policy: Policy, problem: Problem, request_id: str) -> Any:
 
 
 def _serve(connection: socket.socket) -> None:
-    os.setpriority(os.PRIO_PROCESS, 0, max(0, os.getpriority(os.PRIO_PROCESS, 0)))
+    os.nice(3)  # Behind the controller and the agents, which have to keep time.
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C ends the controller, and that ends us.
     policies: dict[str, Policy] = {}
     questions = connection.makefile("rb")
@@ -90,6 +92,7 @@ def _serve(connection: socket.socket) -> None:
             if job == "load":
                 policies[name] = load_policy(name)
                 policies[name].warm_up(*arguments)
+                shorten_pauses()
             elif job == "decide":
                 answer = decide(policies[name], *arguments)
             else:
@@ -100,4 +103,5 @@ def _serve(connection: socket.socket) -> None:
 
 
 if __name__ == "__main__":
-    _serve(socket.socket(fileno=int(sys.argv[1])))
+    with suppress(ConnectionError):  # The controller has gone.
+        _serve(socket.socket(fileno=int(sys.argv[1])))

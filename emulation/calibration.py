@@ -12,7 +12,8 @@ from cellcache.topology.world import World
 
 _MOST_LINKS = 32
 _ROUNDS = 7
-_GAP_S = 0.002
+_GAP_S = 0.0005
+_MOST_SHARED_MS = 0.1
 
 
 @dataclass(frozen=True)
@@ -67,8 +68,11 @@ def calibrate(world: World, network: Network, links: Links, cells: Cells) -> dic
     def errors_ms(targets: list[_Target]) -> list[float]:
         return asyncio.run(_errors_ms(targets, inventory.silence_s + 2))
 
-    links.wired_overhead_ms = max(0, median(errors_ms(wired)))
-    links.radio_overhead_ms = max(0, median(errors_ms(radio) or [0]))
+    alone_ms = max(0, median(errors_ms(wired)))
+    links.radio_overhead_ms = max(0, median(errors_ms(radio) or [alone_ms]))
+    # Alone, a wired link is measured through two switches. In a route it adds one, as a radio link does.
+    # No delay is right for both, so the error is shared between them.
+    links.wired_overhead_ms = max((alone_ms + links.radio_overhead_ms) / 2, alone_ms - _MOST_SHARED_MS)
     links.set_wired()
     links.move(cells, gently=False)
     left = errors_ms(wired + radio)

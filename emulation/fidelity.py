@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 import psutil
 
+from cellcache.emulation.calibration import tolerance_ms
+
 _LEAST_HEADROOM = 0.15
 _MOST_EVENT_LATENESS = 0.1
 _MOST_AGENT_LATENESS = 0.02
 _MOST_DELAY_LINE_LATENESS_MS = 0.5
 _LEAST_LINKS_IN_TOLERANCE = 0.9
+_LEAST_QUIET_IN_TOLERANCE = 0.75
 
 
 def _cpu_seconds() -> tuple[float, float]:
@@ -35,13 +38,22 @@ class Fidelity:
         self._calibration = calibration
         self._cpu_at_start = _cpu_seconds()
 
-    def verdict(self, delay_line: dict[str, float], misshaped: list[str]) -> dict[str, Any]:
+    def verdict(
+        self, delay_line: dict[str, float], misshaped: list[str], quiet_links: Sequence[tuple[float, float]]
+    ) -> dict[str, Any]:
         spare, total = (now - then for now, then in zip(_cpu_seconds(), self._cpu_at_start, strict=True))
         headroom = spare / total if total else 1.0
         event_ms, agent_ms = _p95_ms(self.event_lateness_s), _p95_ms(self.agent_lateness_s)
         line_ms, dropped = delay_line.get("late_p99_ms", 0), delay_line.get("dropped", 0)
         in_tolerance = self._calibration["links_in_tolerance"]
+        held = [abs(rtt_ms - set_ms) <= tolerance_ms(set_ms) for rtt_ms, set_ms in quiet_links]
+        quiet_share = sum(held) / len(held) if held else 1.0
         checks = [
+            (
+                quiet_share < _LEAST_QUIET_IN_TOLERANCE,
+                f"during the run, links with no traffic kept their RTT only {quiet_share:.0%} of the time, "
+                "so packets were waiting for the CPU",
+            ),
             (
                 headroom < _LEAST_HEADROOM,
                 f"only {headroom:.0%} of the CPU was spare; lower the rates or the load",
@@ -53,7 +65,7 @@ class Fidelity:
             (bool(misshaped), f"{len(misshaped)} link directions do not read back from tc as they were set"),
             (
                 in_tolerance < _LEAST_LINKS_IN_TOLERANCE,
-                f"only {in_tolerance:.0%} of idle links had their RTT within 0.3 ms or 10%; lengthen the delays",
+                f"only {in_tolerance:.0%} of idle links had their RTT within 0.3 ms or 10%; raise the RTTs",
             ),
         ]
         reasons = [*(reason for failed, reason in checks if failed), *self.troubles]
@@ -63,6 +75,7 @@ class Fidelity:
             "cpu_headroom": headroom,
             "event_late_p95_ms": event_ms,
             "agent_late_p95_ms": agent_ms,
+            "quiet_links_in_tolerance": quiet_share,
             "delay_line": delay_line or None,
             "misshaped_links": len(misshaped),
             "calibration": self._calibration,

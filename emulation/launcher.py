@@ -33,7 +33,7 @@ _UNSHARE = [
     "--mount-proc",
     "--kill-child",
 ]
-_NICE = -10
+_NICE = -15
 
 
 @dataclass(frozen=True)

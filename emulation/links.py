@@ -1,5 +1,6 @@
 """The emulated links: their rates and delays, their faults, and which cell each radio is attached to."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 
 from cellcache.controller.rtt import LinkKey, link_key
@@ -9,6 +10,7 @@ from cellcache.topology.radio import RadioLink
 from cellcache.topology.world import World
 
 Cells = Mapping[str, Sequence[RadioLink]]
+_RATE_STEP = 0.05  # A radio keeps its rate until it is this far off, which spares most calls to tc.
 
 
 class Links:
@@ -60,7 +62,8 @@ class Links:
                 if old and (new is None or new.station != old.station):
                     changes |= dict.fromkeys(self._directions(user, radio, old.station))
                 if new:
-                    changes |= dict.fromkeys(self._directions(user, radio, new.station), self._shape(new))
+                    ways = self._directions(user, radio, new.station)
+                    changes |= dict.fromkeys(ways, self._shape(new, self.medium.shapes.get(ways[0])))
             self.attached[user] = after
         self.medium.apply(changes)
 
@@ -78,7 +81,9 @@ class Links:
             device, antenna, number, sender=mac
         )
 
-    def _shape(self, link: RadioLink) -> Shape:
-        radio = self._world.scenario.radio
+    def _shape(self, link: RadioLink, old: Shape | None) -> Shape:
+        radio, rate_mbps = self._world.scenario.radio, link.rate_mbps
+        if old and math.isclose(old.rate_mbps, rate_mbps, rel_tol=_RATE_STEP):
+            rate_mbps = old.rate_mbps
         delay_ms = max(0, link.rtt_ms - self.radio_overhead_ms) / 2
-        return Shape(link.rate_mbps, delay_ms, *((radio.jitter_ms / 2, radio.loss) if self.impaired else ()))
+        return Shape(rate_mbps, delay_ms, *((radio.jitter_ms / 2, radio.loss) if self.impaired else ()))

@@ -67,9 +67,10 @@ class Medium(ABC):
                     f"class {verb} {where} classid {_class(way)} htb rate {_bits(shape)}bit"
                     f" burst {self._burst(shape)} cburst {self._burst(shape)} quantum {_FRAME_BYTES}"
                 )
-            lines.append(
-                f"qdisc {verb} dev {way.out} parent {_class(way)} handle {_handle(way)} {self._leaf(shape)}"
-            )
+            if old is None or self._leaf(old) != self._leaf(shape):
+                lines.append(
+                    f"qdisc {verb} dev {way.out} parent {_class(way)} handle {_handle(way)} {self._leaf(shape)}"
+                )
             if old is None:
                 match = f"ether src {way.sender}" if way.sender else "u32 0 0"
                 lines.append(

@@ -4,7 +4,7 @@ import ctypes
 import os
 import subprocess
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from cellcache.topology.errors import RunError
 
@@ -55,11 +55,8 @@ def set_sysctls(pid: int | None, values: dict[str, int]) -> None:
                     file.write(str(value))
 
 
-def make_real_time(pid: int, priority: int) -> bool:
-    """Let all the process's threads run ahead of ordinary ones. False where that is not allowed."""
-    try:
-        for thread in os.listdir(f"/proc/{pid}/task"):
-            os.sched_setscheduler(int(thread), os.SCHED_FIFO, os.sched_param(priority))
-    except OSError:
-        return False
-    return True
+def make_real_time(pid: int, priority: int) -> None:
+    """Where that is allowed, let the process's main thread, and no other, run ahead of ordinary ones."""
+    with suppress(OSError):
+        os.sched_setscheduler(pid, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(priority))
+            os.sched_setaffinity(pid, [1])

@@ -4,9 +4,10 @@ import queue
 import threading
 import time
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
-from cellcache.controller.rtt import link_key
+from cellcache.controller.rtt import LinkKey, link_key
 from cellcache.emulation.testbed import Testbed
 from cellcache.experiment.tables import FlowRow, IncidentRow, LinkRow, PlanRow, Row
 from cellcache.topology.background import Direction
@@ -22,6 +23,9 @@ class Observer:
         self.openflow_errors = 0
         self.playing = True
         """Off once the scenario is over and the network is only being held."""
+        self.quiet_links: list[tuple[float, float]] = []
+        """The estimated and the configured RTT of each wired link that had no traffic, at each event."""
+        self._configured_ms = {link_key(link.a, link.b): link.rtt_ms for link in testbed.world.links}
         self._testbed = testbed
         self._record = record
         self._zero_unix_s = time.time() - time.monotonic() + zero_s
@@ -53,7 +57,18 @@ class Observer:
                 for link in state["links"] if self.playing else ():
                     busy = link_key(link["a"], link["b"]) in loaded
                     self._record(LinkRow(order[0], link["a"], link["b"], link["rtt_ms"], int(busy)))
+                if self.playing:
+                    self._check_quiet_links(state, loaded)
                 self._read_journal()
+
+    def _check_quiet_links(self, state: dict[str, Any], loaded: set[LinkKey]) -> None:
+        """A link that carries nothing has no queue, so any extra RTT there is the machine's doing."""
+        routes = [use["route"] or () for use in (*state["requests"], *state["fills"])]
+        busy = loaded.union(link_key(*hop) for route in routes for hop in pairwise(route))
+        for link in state["links"]:
+            key = link_key(link["a"], link["b"])
+            if key in self._configured_ms and key not in busy and link["rtt_ms"] is not None:
+                self.quiet_links.append((link["rtt_ms"], self._configured_ms[key]))
 
     def _read_journal(self) -> None:
         for entry in (self._testbed.read_controller(f"journal?after={self._sequence}") or {}).get(

@@ -162,7 +162,8 @@ class Run:
         if failures := self.conditions.background.failures:
             troubles.append(f"iperf3 ended early {failures} times, so background traffic was missing")
         with self.conditions.lock:
-            return self.fidelity.verdict(testbed.links.medium.statistics(), testbed.links.medium.misshaped())
+            medium = testbed.links.medium
+            return self.fidelity.verdict(medium.statistics(), medium.misshaped(), self.observer.quiet_links)
 
     def _hear(self, kind: str, value: Any) -> None:
         if kind == "totals":

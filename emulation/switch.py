@@ -7,6 +7,8 @@ That makes a 1 ms link take 3. Separate daemons also let one switch die alone.
 import os
 import subprocess
 import time
+from ctypes.util import find_library
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -23,12 +25,20 @@ def ovs_environment(folder: Path) -> dict[str, str]:
     return dict.fromkeys(("OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR"), str(folder))
 
 
+@cache
+def _fast_allocator() -> str | None:
+    """The userspace datapath allocates 32 buffers for every port each time that it wakes."""
+    return find_library("tcmalloc_minimal")
+
+
 class OwnSwitch(Switch):  # type: ignore[misc]
     def __init__(self, name: str, folder: Path, kernel: bool, **params: Any) -> None:
         super().__init__(name, **{**params, "inNamespace": True})
         self.folder = folder
         self._kernel = kernel
         self._environment = {**os.environ, **ovs_environment(folder)}
+        if not kernel and (allocator := _fast_allocator()):
+            self._environment["LD_PRELOAD"] = allocator
         self._daemons: dict[str, subprocess.Popen[bytes]] = {}
 
     def start_database(self) -> None:
@@ -74,7 +84,7 @@ class OwnSwitch(Switch):  # type: ignore[misc]
     def start(self, controllers: object = None) -> None:
         """Also brings a stopped switch back, with an empty flow table."""
         self._spawn("ovs-vswitchd")
-        if not self._kernel:  # Its later threads inherit this.
+        if not self._kernel:
             make_real_time(self._daemons["ovs-vswitchd"].pid, 10)
 
     def stop(self, deleteIntfs: bool = False) -> None:

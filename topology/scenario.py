@@ -17,12 +17,12 @@ Metres = Annotated[float, Field(ge=-1e8, le=1e8)]
 
 class LinkClass(Model):
     rtt_ms: RttMs = 1
-    rate_mbps: RateMbps = 4
+    rate_mbps: RateMbps = 2
     """On the wire, so already scaled down like the contents' bytes."""
 
 
 class CoreClass(LinkClass):
-    rate_mbps: RateMbps = 6
+    rate_mbps: RateMbps = 3
 
 
 class BackhaulClass(CoreClass):
@@ -69,7 +69,7 @@ class RadioSpec(Model):
     cells_per_user: Literal[1, 2] = 2
     rtt_ms: RttMs = 1
     """Next to the station. It doubles towards the edge of coverage."""
-    rate_mbps: RateMbps = 12
+    rate_mbps: RateMbps = 6
     """Next to the station. It halves towards the edge of coverage."""
     loss: Annotated[float, Field(ge=0, le=0.5)] = 0
     jitter_ms: RttMs = 0
@@ -182,9 +182,9 @@ class PlanningSpec(Model):
 
 
 class ScaleSpec(Model):
-    bytes_per_mb: Positive = 25
+    bytes_per_mb: Positive = 10
     """Bytes on the wire for each MB of a content."""
-    segment_bytes: Annotated[int, Field(ge=100, le=10_000_000)] = 10_000
+    segment_bytes: Annotated[int, Field(ge=100, le=10_000_000)] = 4000
 
 
 class TransportSpec(Model):

@@ -5,13 +5,13 @@ The first order is its set-up.
 """
 
 import asyncio
-import gc
 import json
 import os
 import sys
 from collections.abc import AsyncIterator, Coroutine
 from typing import Any
 
+from cellcache.controller.pauses import shorten_pauses
 from cellcache.emulation.agents.download import Download
 from cellcache.emulation.agents.probes import Probes
 from cellcache.emulation.agents.servers import Servers
@@ -138,7 +138,7 @@ async def _main(kind: str) -> None:
         )
         tasks.start(agent.run())
         obeying = tasks.start(_obey_stops(agent, orders))
-    gc.freeze()  # Full collections would otherwise walk every imported module, and stall the loop.
+    shorten_pauses()
     await asyncio.wait([obeying, tasks.failure], return_when=asyncio.FIRST_COMPLETED)
     if tasks.failure.done():
         tasks.failure.result()

@@ -7,7 +7,7 @@ from functools import partial
 from cellcache.emulation.agents.ping import Pinger
 from cellcache.emulation.agents.uplink import PROBES_A_SILENCE, Uplink
 
-_TURNS = 16  # A round is spread over this many turns, so that probes do not queue behind each other.
+_TURNS = 8  # A round is spread over this many turns, so that probes do not queue behind each other.
 
 
 async def keep_probing(silence_s: float, probes: Callable[[], Sequence[Callable[[], None]]]) -> None:

@@ -15,7 +15,7 @@ from cellcache.topology.errors import InputError
 from cellcache.topology.reading import validate
 
 UNREACHABLE = (aiohttp.ClientError, asyncio.TimeoutError)
-PROBES_A_SILENCE = 6
+PROBES_A_SILENCE = 4
 """How many probes in a row each end of a link must lose before the link counts as lost."""
 _RETRY_S = 0.1
 
@@ -115,7 +115,7 @@ class Uplink:
             if not await self.report(state()):
                 self.controller_is_new = True
             with suppress(asyncio.TimeoutError):
-                await asyncio.wait_for(self._urgent.wait(), self.inventory.silence_s / 12)
+                await asyncio.wait_for(self._urgent.wait(), self.inventory.silence_s / 8)
 
     async def keep_following(self, apply: Callable[[Directives], Awaitable[None]]) -> None:
         """`apply` finishes before anything else can act on the new directives."""

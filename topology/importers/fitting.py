@@ -8,7 +8,7 @@ from cellcache.topology.importers.draft import Draft, rounded
 from cellcache.topology.load import capacity
 from cellcache.topology.network import build_network
 
-_STREAM_MBPS = 1.0
+_STREAM_MBPS = 0.4
 """One request's share of the slowest link, so that a few fit next to a background flow."""
 _TRUE_SIZE = 1e6
 _EXACT_STATIONS = 64
