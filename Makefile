@@ -1,7 +1,6 @@
 # Every target does its own set-up. ARGS goes to the command: make run ARGS="tiny --hold"
 
 export CELLCACHE_VENV ?= .venv
-export PYTHON ?= python3
 BIN := $(CELLCACHE_VENV)/bin
 AS_ROOT := scripts/as-root.sh
 # Tests run as root, so they keep what they write out of the checkout.

@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 import tempfile
+from ctypes.util import find_library
 from dataclasses import dataclass, replace
 
 import psutil
@@ -100,7 +101,8 @@ def examine() -> list[Finding]:
         findings.append(
             Finding(tool, shutil.which(tool) is not None, f"sudo apt-get install {package}", False)
         )
-    return findings
+    cure = "it lightens the userspace datapath; sudo apt-get install libtcmalloc-minimal4"
+    return [*findings, Finding("tcmalloc", find_library("tcmalloc_minimal") is not None, cure, False)]
 
 
 def _require(*findings: Finding) -> None:

@@ -4,17 +4,22 @@
 #   scripts/setup.sh [test] [ryu] [vm]
 #
 # With no argument: what `make run` needs. Each argument adds what that target needs.
-# CELLCACHE_VENV is the virtual environment (.venv), and PYTHON the interpreter that makes it (python3).
+# CELLCACHE_VENV is the virtual environment (.venv), and PYTHON the interpreter that makes it.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
 venv=${CELLCACHE_VENV:-.venv}
-python=${PYTHON:-python3}
 PATH=$PATH:/usr/sbin:/sbin
 
 say() { echo "setup: $*"; }
 fail() { echo "setup: $*" >&2; exit 2; }
 wants() { [[ " $parts " == *" $1 "* ]]; }
+
+new_enough() { "$1" -c 'import sys; sys.exit(sys.version_info < (3, 10))' 2>/dev/null; }
+
+# The distribution's Python comes first: it is an optimised build, which pyenv's and its like are not.
+python=${PYTHON:-/usr/bin/python3}
+if [[ -z ${PYTHON:-} ]] && ! new_enough "$python" && new_enough python3; then python=python3; fi
 
 install_packages() {
     local package missing=()
@@ -23,7 +28,9 @@ install_packages() {
         return
     fi
     for package; do
-        [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] || missing+=("$package")
+        # Newer releases have renamed some libraries, by adding t64.
+        [[ $(dpkg-query -W -f '<${db:Status-Status}>' "$package"{,t64} 2>/dev/null) == *'<installed>'* ]] ||
+            missing+=("$package")
     done
     ((${#missing[@]})) || return 0
     say "installing with apt-get, as root: ${missing[*]}"
@@ -35,7 +42,7 @@ install_packages() {
 
 make_environment() {
     "$venv/bin/python" -c 'import pip' 2>/dev/null && return
-    "$python" -c 'import sys; sys.exit(sys.version_info < (3, 10))' ||
+    new_enough "$python" ||
         fail "$python is not Python 3.10 or newer; name one that is, as in: make run PYTHON=python3.12"
     say "making a virtual environment in $venv"
     "$python" -m venv "$venv"
@@ -89,7 +96,8 @@ for part; do
     [[ $part =~ ^(test|ryu|vm)$ ]] || fail "unknown part '$part'; choose from test, ryu and vm"
 done
 
-packages=(ca-certificates curl ethtool iperf3 iproute2 iputils-ping make mininet openvswitch-switch tcpdump util-linux)
+packages=(ca-certificates curl ethtool iperf3 iproute2 iputils-ping libtcmalloc-minimal4 make mininet
+    openvswitch-switch tcpdump util-linux)
 "$python" -c 'import ensurepip' 2>/dev/null || packages+=(python3-venv)
 if wants test; then
     packages+=(git openssl)
