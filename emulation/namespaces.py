@@ -59,4 +59,3 @@ def make_real_time(pid: int, priority: int) -> None:
     """Where that is allowed, let the process's main thread, and no other, run ahead of ordinary ones."""
     with suppress(OSError):
         os.sched_setscheduler(pid, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(priority))
-            os.sched_setaffinity(pid, [1])
