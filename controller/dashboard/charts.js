@@ -14,8 +14,14 @@ function roundUp(value) {
 
 function wanted(feed, selection) {
   const link = selection?.kind === "link" && feed.links.get(selection.id);
-  const rttOf = ({ rtts }) => rtts && (link ? rtts.get(link.id) : Math.max(...rtts.values()));
-  const share = (title, field) => ({ title, format: percent, most: 1, lines: [{ of: (point) => point[field] }] });
+  const highest = (rtts) => Math.max(0, ...rtts.values()) || null;
+  const rttOf = ({ rtts }) => rtts && (link ? rtts.get(link.id) : highest(rtts));
+  const share = (title, field) => ({
+    title,
+    format: percent,
+    most: 1,
+    lines: [{ of: (point) => point[field] }],
+  });
   const linkRtt = {
     title: link ? `RTT, ${linkName(link)}` : "Highest link RTT",
     format: ms,
@@ -94,7 +100,10 @@ function chart({ title, format, most, lines, onlyLink, explains }, points, width
 export function drawCharts(parent, feed, selection) {
   const points = [...feed.points.values()].sort((a, b) => a.x - b.x);
   const render = (width) =>
-    draw(parent, wanted(feed, selection).map((one) => chart(one, points, width, feed.map ? "event" : "second")));
+    draw(
+      parent,
+      wanted(feed, selection).map((one) => chart(one, points, width, feed.map ? "event" : "second")),
+    );
   if (!parent.firstChild) render(200);
   render(parent.querySelector("svg").clientWidth);
 }

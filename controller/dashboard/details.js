@@ -11,11 +11,33 @@ const RUNNERS_UP = 4;
 
 const note = (text) => h("p", { class: "quiet" }, text);
 const heading = (...text) =>
-  h("h2", {}, h("span", {}, text), h("button", { class: "close", "aria-label": "Close", ...selects("none", "") }, "✕"));
+  h(
+    "h2",
+    {},
+    h("span", {}, text),
+    h("button", { class: "close", "aria-label": "Close", ...selects("none", "") }, "✕"),
+  );
 const facts = (...pairs) =>
-  h("dl", {}, pairs.filter(Boolean).map(([name, value]) => h("div", {}, h("dt", {}, name), h("dd", {}, value))));
+  h(
+    "dl",
+    {},
+    pairs.filter(Boolean).map(([name, value]) => h("div", {}, h("dt", {}, name), h("dd", {}, value))),
+  );
 const table = (name, header, rows) =>
-  h("table", { class: name }, h("thead", {}, h("tr", {}, header.map((text) => h("th", {}, text)))), h("tbody", {}, rows));
+  h(
+    "table",
+    { class: name },
+    h(
+      "thead",
+      {},
+      h(
+        "tr",
+        {},
+        header.map((text) => h("th", {}, text)),
+      ),
+    ),
+    h("tbody", {}, rows),
+  );
 const cells = (...values) => values.map((value) => h("td", {}, value));
 
 /** Fetch what the panel needs beyond the feed. Costs take the solver's time, so only when the route changes. */
@@ -61,7 +83,9 @@ function overview(feed) {
     ),
     h("h3", {}, "Slowest links"),
     slowest.map(row),
-    note(`Click a link${feed.map ? " to congest or fail it" : ""}, a station for its flow table, or a request for why it got its source.`),
+    note(
+      `Click a link${feed.map ? " to congest or fail it" : ""}, a station for its flow table, or a request for why it got its source.`,
+    ),
   ];
 }
 
@@ -70,16 +94,30 @@ function linkButtons(link) {
     const target = `emulation/links/${ends.map(encodeURIComponent).join("/")}/${what}`;
     return h("button", { "data-method": method, "data-path": target, ...more }, text);
   };
-  const [forth, back] = [[link.a, link.b], [link.b, link.a]];
+  const [forth, back] = [
+    [link.a, link.b],
+    [link.b, link.a],
+  ];
   const byHand = (list) => list.some((item) => item.by_hand);
   const congest = (ends) => act(`Congest ${ends.join(" → ")}`, "PUT", ends, "congestion");
   return [
-    h("div", { class: "actions" }, byHand(link.flows)
-      ? act("Stop congesting", "DELETE", forth, "congestion", { class: "undo" })
-      : [congest(forth), congest(back)]),
-    h("div", { class: "actions" }, byHand(link.faults)
-      ? act("Repair", "DELETE", forth, "failure", { class: "undo" })
-      : [act("Fail", "PUT", forth, "failure"), act("Fail silently", "PUT", forth, "failure", { "data-silent": "yes" })]),
+    h(
+      "div",
+      { class: "actions" },
+      byHand(link.flows)
+        ? act("Stop congesting", "DELETE", forth, "congestion", { class: "undo" })
+        : [congest(forth), congest(back)],
+    ),
+    h(
+      "div",
+      { class: "actions" },
+      byHand(link.faults)
+        ? act("Repair", "DELETE", forth, "failure", { class: "undo" })
+        : [
+            act("Fail", "PUT", forth, "failure"),
+            act("Fail silently", "PUT", forth, "failure", { "data-silent": "yes" }),
+          ],
+    ),
   ];
 }
 
@@ -88,7 +126,9 @@ function linkPanel(feed, { id }) {
   const whose = (item) => (item.by_hand ? "by hand" : "by the scenario");
   const troubles = [
     ...link.flows.map((flow) => `iperf3 is sending from ${flow.a} to ${flow.b}, started ${whose(flow)}.`),
-    ...link.faults.map((fault) => `${fault.kind === "link-down" ? "Cut" : "Made to drop every packet"} ${whose(fault)}.`),
+    ...link.faults.map(
+      (fault) => `${fault.kind === "link-down" ? "Cut" : "Made to drop every packet"} ${whose(fault)}.`,
+    ),
   ];
   return [
     heading("Link ", linkName(link)),
@@ -105,16 +145,23 @@ function linkPanel(feed, { id }) {
 
 function flowRow(flow) {
   const { ipv4_src, ipv4_dst, eth_dst, eth_type } = flow.match;
-  const match = ipv4_src ? `${ipv4_src} → ${ipv4_dst}` : eth_dst ?? (eth_type === 0x806 ? "ARP" : "anything else");
+  const match = ipv4_src
+    ? `${ipv4_src} → ${ipv4_dst}`
+    : (eth_dst ?? (eth_type === 0x806 ? "ARP" : "anything else"));
   const whole = `priority ${flow.priority}, ${JSON.stringify(flow.match)}${flow.set_eth_dst ? `, set eth_dst ${flow.set_eth_dst}` : ""}`;
   const what = [h("code", {}, match), flow.route && h("div", { class: "for-route" }, path(flow.route))];
-  return h("tr", { title: whole }, cells(flow.from ?? "any", what, flow.to ?? flow.out_port, count(flow.packets), count(flow.bytes)));
+  return h(
+    "tr",
+    { title: whole },
+    cells(flow.from ?? "any", what, flow.to ?? flow.out_port, count(flow.packets), count(flow.bytes)),
+  );
 }
 
 function stationPanel(feed, { id, flows, problem }) {
   const server = feed.state.servers.find((one) => one.id === id);
   const placedMb = server.contents.reduce((sum, content) => sum + content.size_mb, 0);
-  const chip = (content) => h("li", {}, h("b", {}, content.id), ` ${size(content.size_mb)}, ${percent(content.held)} here`);
+  const chip = (content) =>
+    h("li", {}, h("b", {}, content.id), ` ${size(content.size_mb)}, ${percent(content.held)} here`);
   const ordered = flows?.toSorted((a, b) => !a.route - !b.route || b.bytes - a.bytes);
   return [
     heading(id === feed.origin ? "Origin " : "Station ", id !== "origin" && id),
@@ -128,7 +175,9 @@ function stationPanel(feed, { id, flows, problem }) {
     h("h3", {}, "Flow table, read from the switch"),
     !server.switch_up || problem
       ? h("p", { class: "trouble" }, problem ?? "The switch is not connected.")
-      : ordered ? table("flows", ["In", "Match", "Out", "Packets", "Bytes"], ordered.slice(0, 200).map(flowRow)) : note("Reading…"),
+      : ordered
+        ? table("flows", ["In", "Match", "Out", "Packets", "Bytes"], ordered.slice(0, 200).map(flowRow))
+        : note("Reading…"),
     ordered?.length > 200 && note(`The first 200 are shown; "cellcache flows ${id}" lists all.`),
   ];
 }
@@ -142,14 +191,26 @@ function costs({ candidates, route, policy }) {
   const row = (candidate) => {
     const chosen = candidate === candidates[rank];
     const parts = Object.entries(candidate.parts).map(([name, value]) => `${name} ${figure(value)}`);
-    const way = [h("div", {}, chosen && "✓ ", path(candidate.route)), h("small", { class: "quiet" }, parts.join(" + "))];
-    return h("tr", { class: classes(chosen && "chosen") }, cells(way, h("progress", { value: candidate.cost, max: most }), figure(candidate.cost)));
+    const way = [
+      h("div", {}, chosen && "✓ ", path(candidate.route)),
+      h("small", { class: "quiet" }, parts.join(" + ")),
+    ];
+    return h(
+      "tr",
+      { class: classes(chosen && "chosen") },
+      cells(way, h("progress", { value: candidate.cost, max: most }), figure(candidate.cost)),
+    );
   };
   const verdict =
-    rank < 0 ? "" : candidates[rank].cost <= candidates[0].cost
-      ? `No source costs less than ${route[0]}, of ${candidates.length} weighed.`
-      : `${route[0]} ranks ${rank + 1} of ${candidates.length} for this request alone. The plan also has to fit the other requests into the stations' storage.`;
-  return [h("p", {}, verdict), table("costs", [`Sources, as ${policy} prices them`, "", "Cost"], shown.map(row))];
+    rank < 0
+      ? ""
+      : candidates[rank].cost <= candidates[0].cost
+        ? `No source costs less than ${route[0]}, of ${candidates.length} weighed.`
+        : `${route[0]} ranks ${rank + 1} of ${candidates.length} for this request alone. The plan also has to fit the other requests into the stations' storage.`;
+  return [
+    h("p", {}, verdict),
+    table("costs", [`Sources, as ${policy} prices them`, "", "Cost"], shown.map(row)),
+  ];
 }
 
 function requestPanel(feed, { id, request: last, why, problem }) {

@@ -43,10 +43,16 @@ export function drawRows(parent, rows, otherwise) {
 export function drawLists(feed, selection) {
   const { requests } = feed.state;
   const ended = feed.emulation?.requests;
-  const totals = ["completed", "failed", "rejected"].filter((how) => ended?.[how]).map((how) => `${ended[how]} ${how}`);
+  const totals = ["completed", "failed", "rejected"]
+    .filter((how) => ended?.[how])
+    .map((how) => `${ended[how]} ${how}`);
   draw(byId("request-count"), [`${requests.length} open`, ...totals].join(", "));
   const newest = requests.slice(-MOST_ROWS).reverse();
   const chosen = (request) => selection?.kind === "request" && selection.id === request.id;
-  drawRows(byId("requests"), newest.map((request) => requestRow(request, chosen(request))), "None is open.");
+  drawRows(
+    byId("requests"),
+    newest.map((request) => requestRow(request, chosen(request))),
+    "None is open.",
+  );
   drawRows(byId("stream"), feed.entries.map(entryRow), "None yet.");
 }

@@ -17,10 +17,14 @@ let connected = false;
 function drawHeader() {
   const { map, emulation, state } = feed;
   const menu = byId("policy");
-  draw(menu, feed.policies.map((name) => h("option", { value: name }, name)));
+  draw(
+    menu,
+    feed.policies.map((name) => h("option", { value: name }, name)),
+  );
   if (!menu.disabled && menu.value !== state.policy) menu.value = state.policy;
   if (!map) return draw(byId("run"), `Controller of ${state.servers.length} switches`);
-  const playing = emulation.event < map.events ? `event ${emulation.event + 1} of ${map.events}` : "finishing";
+  const playing =
+    emulation.event < map.events ? `event ${emulation.event + 1} of ${map.events}` : "finishing";
   draw(
     byId("run"),
     h("b", {}, map.scenario),
@@ -136,7 +140,9 @@ document.addEventListener("keydown", (event) => {
     select(kind, id);
   }
 });
-byId("policy").addEventListener("change", ({ target }) => act(target, "policy", "PUT", { name: target.value }));
+byId("policy").addEventListener("change", ({ target }) =>
+  act(target, "policy", "PUT", { name: target.value }),
+);
 byId("refusal").addEventListener("click", ({ currentTarget }) => (currentTarget.hidden = true));
 addEventListener("resize", render);
 

@@ -10,7 +10,12 @@ const BANDS_MS = [3, 15, 30];
 export const band = (rttMs) =>
   rttMs == null ? "lost" : `band${BANDS_MS.filter((limit) => rttMs >= limit).length}`;
 
-const button = (kind, id, label) => ({ ...selects(kind, id), role: "button", tabindex: 0, "aria-label": label });
+const button = (kind, id, label) => ({
+  ...selects(kind, id),
+  role: "button",
+  tabindex: 0,
+  "aria-label": label,
+});
 const hopsOf = (route) => route.slice(1).map((node, index) => [route[index], node]);
 const shift = ({ x, y }) => `translate(${x} ${y})`;
 const box = (width, height, more) =>
@@ -35,7 +40,10 @@ function tags(links, at, stations, chosenId, unit) {
   return links.filter(notable).map((link) => {
     const [a, b] = [at.get(link.a), at.get(link.b)];
     const room = (spot) => Math.min(...taken.map((o) => Math.hypot((o.x - spot.x) / 2, o.y - spot.y)));
-    const spots = [0.5, 0.4, 0.6, 0.3, 0.7].map((t) => ({ x: a.x + t * (b.x - a.x), y: a.y + t * (b.y - a.y) }));
+    const spots = [0.5, 0.4, 0.6, 0.3, 0.7].map((t) => ({
+      x: a.x + t * (b.x - a.x),
+      y: a.y + t * (b.y - a.y),
+    }));
     const spot = spots.reduce((best, next) => (room(best) < 36 && room(next) > room(best) ? next : best));
     taken.push(spot);
     const text = link.rtt_ms == null ? "✕ lost" : `${link.flows.length ? "iperf " : ""}${rtt(link)}`;
@@ -75,14 +83,22 @@ function station(server, place, chosen, unit, detailed) {
     parts.push(h("text", { class: "holds", y: bar.y + 1.05 * unit, "font-size": 0.9 * unit }, holds));
   }
   const attributes = { class: classes("station", place.kind, down && "down", chosen && "chosen") };
-  return h("g", { ...attributes, transform: shift(place), ...button("station", server.id, `Station ${server.id}`) }, parts);
+  return h(
+    "g",
+    { ...attributes, transform: shift(place), ...button("station", server.id, `Station ${server.id}`) },
+    parts,
+  );
 }
 
 function reader(request, place, origin, chosen, unit) {
   const kind = !request.route ? "waiting" : request.route[0] === origin ? "miss" : "hit";
   return h(
     "g",
-    { class: classes("reader", chosen && "chosen"), transform: shift(place), ...selects("request", request.id) },
+    {
+      class: classes("reader", chosen && "chosen"),
+      transform: shift(place),
+      ...selects("request", request.id),
+    },
     h("circle", { r: 10, class: "reach" }),
     userMark(kind, 0.42 * unit),
     chosen && h("text", { y: -1.2 * unit, "font-size": unit, class: "holds" }, request.user),
@@ -114,30 +130,60 @@ export function drawMap(svg, feed, selection, camera) {
   const routesOf = (list) => list.map((item) => item.route).filter(Boolean);
   const followed = routesOf(requests.filter((request) => request.id === chosen("request")));
   const fresh = routesOf(requests).filter((route) => feed.fresh.includes(route.join(" ")));
-  const onlyFilling = routesOf(fills).flatMap(hopsOf).filter((hop) => !feed.links.get(linkId(...hop))?.requests.length);
+  const onlyFilling = routesOf(fills)
+    .flatMap(hopsOf)
+    .filter((hop) => !feed.links.get(linkId(...hop))?.requests.length);
   const dots = (feed.emulation?.users ?? []).map(({ id }) => `M${at.get(id).x} ${at.get(id).y}h0`);
 
   draw(
     svg,
-    h("g", {}, stations.map(({ x, y, radius }) => radius > 0 && h("circle", { class: "cell", cx: x, cy: y, r: radius }))),
+    h(
+      "g",
+      {},
+      stations.map(
+        ({ x, y, radius }) => radius > 0 && h("circle", { class: "cell", cx: x, cy: y, r: radius }),
+      ),
+    ),
     h("path", { class: "idle", d: dots.join(""), "stroke-width": 0.36 * unit }),
     lines("fresh", followed.length ? [] : fresh),
-    h("g", {}, links.map((link) => wire(link, at, link.id === chosen("link")))),
+    h(
+      "g",
+      {},
+      links.map((link) => wire(link, at, link.id === chosen("link"))),
+    ),
     lines(classes("route", followed.length && "faint"), routesOf(requests)),
     lines(classes("fill", followed.length && "faint"), onlyFilling),
     lines("followed", followed),
-    h("g", {}, requests.filter((r) => at.has(r.user)).map((r) => reader(r, at.get(r.user), feed.origin, r.id === chosen("request"), unit))),
-    h("g", {}, servers.map((s) => station(s, at.get(s.id), s.id === chosen("station"), unit, gap >= 42))),
+    h(
+      "g",
+      {},
+      requests
+        .filter((r) => at.has(r.user))
+        .map((r) => reader(r, at.get(r.user), feed.origin, r.id === chosen("request"), unit)),
+    ),
+    h(
+      "g",
+      {},
+      servers.map((s) => station(s, at.get(s.id), s.id === chosen("station"), unit, gap >= 42)),
+    ),
     h("g", {}, tags(links, at, stations, chosen("link"), unit)),
   );
 }
 
 export function drawLegend(parent) {
   const key = (text, ...marks) =>
-    h("span", {}, h("svg", { viewBox: "-11 -7 22 14", width: 22, height: 14, "aria-hidden": "true" }, marks), text);
+    h(
+      "span",
+      {},
+      h("svg", { viewBox: "-11 -7 22 14", width: 22, height: 14, "aria-hidden": "true" }, marks),
+      text,
+    );
   const line = (name) => h("path", { class: name, d: "M-11 0H11" });
   const ranges = [0, ...BANDS_MS].map((from, i) =>
-    key(i === 0 ? `RTT < ${BANDS_MS[0]} ms` : BANDS_MS[i] ? `${from}–${BANDS_MS[i]}` : `≥ ${from}`, line(`wire band${i}`)),
+    key(
+      i === 0 ? `RTT < ${BANDS_MS[0]} ms` : BANDS_MS[i] ? `${from}–${BANDS_MS[i]}` : `≥ ${from}`,
+      line(`wire band${i}`),
+    ),
   );
   const bar = (name, width) => h("rect", { class: name, x: -11, y: -3, width, height: 6 });
   draw(

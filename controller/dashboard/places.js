@@ -14,7 +14,9 @@ function surveyed(feed, width, height) {
     x: width / 2 + (x_m - (west + east) / 2) * scale,
     y: (top + height - bottom) / 2 - (y_m - (south + north) / 2) * scale,
   });
-  const at = new Map(stations.map((s) => [s.id, { ...project(s), radius: s.radius_m * scale, kind: s.kind }]));
+  const at = new Map(
+    stations.map((s) => [s.id, { ...project(s), radius: s.radius_m * scale, kind: s.kind }]),
+  );
   const edge = project({ x_m: 0, y_m: north }).y;
   at.set(feed.origin, { x: width / 2, y: Math.max(22, edge - 50), kind: "origin" });
   for (const user of feed.emulation.users) at.set(user.id, project(user));
@@ -78,7 +80,12 @@ export function places(feed, width, height, camera) {
 /** The typical distance from a station to its nearest neighbour, which decides how much detail fits. */
 export function spacing(stations) {
   const nearest = (one) =>
-    Math.min(...stations.map((other) => (one === other ? 999 : Math.hypot(one.x - other.x, one.y - other.y))));
-  const distances = stations.slice(-50).map(nearest).sort((a, b) => a - b);
+    Math.min(
+      ...stations.map((other) => (one === other ? 999 : Math.hypot(one.x - other.x, one.y - other.y))),
+    );
+  const distances = stations
+    .slice(-50)
+    .map(nearest)
+    .sort((a, b) => a - b);
   return distances[distances.length >> 1];
 }
