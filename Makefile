@@ -53,7 +53,8 @@ bench: ## Run the benchmarks, one after another
 	$(BIN)/python benchmarks/importing.py
 	$(AS_ROOT) $(BIN)/python benchmarks/calibration.py
 	$(AS_ROOT) $(BIN)/python benchmarks/recovery.py
+	$(AS_ROOT) $(BIN)/python benchmarks/endurance.py
 
 chaos: ## Break a running emulation at random, and check that it recovers
 	@scripts/setup.sh test
-	$(AS_ROOT) $(BIN)/python benchmarks/chaos.py $(ARGS)
+	$(AS_ROOT) $(BIN)/python benchmarks/faults.py $(ARGS)
