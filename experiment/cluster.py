@@ -24,7 +24,7 @@ def connect(scheduler: str) -> Any:
     """A Dask client, once it has a worker."""
     try:
         from distributed import Client
-        from distributed.comm import get_address_host_port, normalize_address
+        from distributed.comm.addressing import get_address_host_port, normalize_address
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install 'cellcache[dask]'") from None
     try:
