@@ -16,6 +16,8 @@ from cellcache.experiment.study import Study
 from cellcache.topology.loading import load_scenario
 
 BACKHAUL, MOVES, WAIT, WAIT_P95 = "backhaul_share", "moves_per_request", "wait_ms.mean", "wait_ms.p95"
+FAST = {"planning.method": "fast"}
+"""For the paper's policies. Proving every plan optimal would take most of the benchmark's time."""
 RIVALS = ("network-aware", "lru")
 VARIANTS = {
     "Zipf 0.4": {"requests.zipf": 0.4},
@@ -33,7 +35,8 @@ def print_table(header: list[str], rows: Iterable[list[str]]) -> None:
 
 
 def run(settings: dict, policies: Iterable[str], seeds: int, out: Path, jobs: int | None) -> Study:
-    study = compare(load_scenario("paper", settings), list(policies), seeds, out=out, jobs=jobs)
+    scenario = load_scenario("paper", settings | FAST)
+    study = compare(scenario, list(policies), seeds, out=out, jobs=jobs)
     for failed in (run for run in study.runs if run.status != "ok"):
         sys.exit(f"{failed.name}: {failed.note}")
     return study
@@ -42,7 +45,7 @@ def run(settings: dict, policies: Iterable[str], seeds: int, out: Path, jobs: in
 def on_paper(seeds: int, out: Path, jobs: int | None) -> bool:
     study = run({}, BUILT_IN, seeds, out / "paper", jobs)
     shown = metrics("hit_ratio", "latency_ms.p50", "latency_ms.mean", WAIT, WAIT_P95, BACKHAUL, MOVES)
-    print(f"Simulated: paper, seeds 1 to {seeds}, means with 95% intervals\n")
+    print(f"Simulated: paper, seeds 1 to {seeds}, planning.method=fast, means with 95% intervals\n")
     print_table(
         ["policy", *(metric.label for metric in shown)],
         ([policy, *(study.mean(m.key, policy).text(m.digits) for m in shown)] for policy in BUILT_IN),
@@ -62,7 +65,7 @@ def on_paper(seeds: int, out: Path, jobs: int | None) -> bool:
     print_table(
         ["adaptive", "value", "target: under", "met"],
         (
-            [name, f"{value:.2f}", f"{most:g}", "yes" if value < most else "NO"]
+            [name, f"{value:.3f}", f"{most:g}", "yes" if value < most else "NO"]
             for name, value, most in targets
         ),
     )
@@ -72,11 +75,9 @@ def on_paper(seeds: int, out: Path, jobs: int | None) -> bool:
 def away_from_paper(seeds: int, out: Path, jobs: int | None) -> None:
     shown, rows = metrics(WAIT, WAIT_P95, BACKHAUL, MOVES, "requests.failed"), []
     for name, settings in VARIANTS.items():
-        # At three times the load, `exact` would take most of the benchmark's time.
-        settings = {**settings, "planning.method": "fast"}
         study = run(settings, ("adaptive", *RIVALS), seeds, out / name.replace(" ", "-"), jobs)
         for policy in ("adaptive", *RIVALS):
-            rows.append([name, policy, *(study.mean(m.key, policy).text(m.digits) for m in shown)])
+            rows.append([name, policy, *(f"{study.mean(m.key, policy).mean:.{m.digits}f}" for m in shown)])
     print(f"Simulated: paper with one change, seeds 1 to {seeds}, planning.method=fast\n")
     print_table(["change", "policy", *(metric.label for metric in shown)], rows)
 
@@ -84,7 +85,7 @@ def away_from_paper(seeds: int, out: Path, jobs: int | None) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=10, help="on paper; 0 leaves it out")
-    parser.add_argument("--variant-seeds", type=int, default=3, help="away from paper; 0 leaves them out")
+    parser.add_argument("--variant-seeds", type=int, default=2, help="away from paper; 0 leaves them out")
     parser.add_argument("--jobs", type=int, help="processes; all cores by default")
     parser.add_argument("--out", type=Path, help="keep the runs here, and resume from them")
     arguments = parser.parse_args()
