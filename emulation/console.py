@@ -43,7 +43,7 @@ class _Link(Link):  # type: ignore[misc]
         """It exists already."""
 
 
-class _Node(Host):  # type: ignore[misc]
+class Node(Host):  # type: ignore[misc]
     def __init__(self, name: str, pid: int, environment: dict[str, str] | None = None, **params: Any) -> None:
         super().__init__(name, **params)
         self.pid = pid
@@ -69,7 +69,7 @@ class _Node(Host):  # type: ignore[misc]
         return super()._popen(cmd, **{"env": self._environment, **params})
 
 
-class _Switch(_Node):
+class Switch(Node):
     def dpctl(self, command: str, *arguments: str) -> Any:
         return self.cmd("ovs-ofctl", command, self.name, *arguments)
 
@@ -115,7 +115,7 @@ class _Console(CLI):  # type: ignore[misc]
 
 def _stand_ins(network: Any) -> Any:
     Mininet.inited = True  # Mininet.init() would rewrite the machine's sysctls.
-    net = Mininet(controller=None, build=False, host=_Node, switch=_Switch, link=_Link, intf=_Interface)
+    net = Mininet(controller=None, build=False, host=Node, switch=Switch, link=_Link, intf=_Interface)
     net.addHost("medium", pid=network["medium"])
     addresses = {}
     for name, host in network["hosts"].items():

@@ -29,6 +29,8 @@ function wire(link, at, chosen) {
     { class: classes("link", chosen && "chosen"), ...button("link", link.id, `Link ${linkName(link)}`) },
     h("path", { d, class: "reach" }),
     h("path", { d, class: `wire ${band(link.rtt_ms)}` }),
+    // A blue route would vanish on a dark link.
+    link.rtt_ms >= BANDS_MS[1] && link.requests.length > 0 && h("path", { d, class: "core" }),
   );
 }
 
