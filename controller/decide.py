@@ -42,11 +42,11 @@ def best_route(snapshot: Snapshot, paths: WiredPaths, source: str, user: str) ->
     return (*best[1], user) if best else None
 
 
-def decide(policy: Policy, problem: Problem) -> Decision:
-    snapshot = problem.snapshot
+def checked_plan(policy: Policy, snapshot: Snapshot, context: Context) -> Plan:
+    """The policy's plan, timed, and refused if it breaks a constraint."""
     started = time.perf_counter()
     try:
-        plan = policy.plan(snapshot, problem.context)
+        plan = policy.plan(snapshot, context)
     except InputError:
         raise
     except Exception as error:  # Users' policies may raise anything.
@@ -55,7 +55,12 @@ def decide(policy: Policy, problem: Problem) -> Decision:
     broken = violations(snapshot, plan) if isinstance(plan, Plan) else ["it is not a Plan"]
     if broken:
         raise PlanRefused(f"the plan of policy {policy.name} is refused: {'; '.join(broken[:3])}")
+    return replace(plan, solve_ms=solve_ms)
 
+
+def decide(policy: Policy, problem: Problem) -> Decision:
+    snapshot = problem.snapshot
+    plan = checked_plan(policy, snapshot, problem.context)
     paths = WiredPaths(snapshot, by_rtt=policy.name not in _BY_HOPS)
     routes = {request: tuple(route) for request, route in plan.routes.items()}
     passing = set()
@@ -67,6 +72,6 @@ def decide(policy: Policy, problem: Problem) -> Decision:
             routes[request.id] = route
             if source != snapshot.origin:
                 passing.add((source, request.content))
-    plan = replace(plan, routes=routes, solve_ms=solve_ms)
+    plan = replace(plan, routes=routes)
     fills = plan_fills(snapshot, plan, paths, problem.holdings, problem.whole, problem.settled, passing)
     return Decision(plan, fills)

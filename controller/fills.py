@@ -3,12 +3,15 @@
 A set of segments is a mask: an integer whose bit i stands for segment i.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-import networkx as nx
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 
 from cellcache.controller.plan import Plan, Route
 from cellcache.topology.snapshot import Snapshot
@@ -36,22 +39,25 @@ class WiredPaths:
     """Lowest-cost routes over a snapshot's wired links, by RTT or by hops."""
 
     def __init__(self, snapshot: Snapshot, by_rtt: bool) -> None:
-        stations = {station.id for station in snapshot.stations}
-        self._upstream = nx.DiGraph()
-        self._upstream.add_nodes_from(station.id for station in snapshot.stations)
-        self._upstream.add_weighted_edges_from(
-            (link.head, link.tail, link.rtt_ms if by_rtt else 1)
-            for link in snapshot.links
-            if link.head in stations
-        )
-        self._found: dict[str, tuple[dict[str, float], dict[str, list[str]]]] = {}
+        self._names = [snapshot.origin, *(station.id for station in snapshot.stations)]
+        self._index = index = {name: number for number, name in enumerate(self._names)}
+        wired = [link for link in snapshot.links if index.get(link.head)]
+        costs = [max(link.rtt_ms, 1e-9) if by_rtt else 1.0 for link in wired]  # Zero would mean no link.
+        ends = np.array([(index[link.head], index[link.tail]) for link in wired], np.int32).reshape(-1, 2)
+        self._upstream = csr_array((costs, (ends[:, 0], ends[:, 1])), shape=(len(index), len(index)))
+        self._found: dict[str, tuple[list[float], list[int]]] = {}
 
     def to(self, station: str, source: str) -> tuple[float, Route] | None:
         """The cost and the route from `source`, if there is one."""
         if station not in self._found:
-            self._found[station] = nx.single_source_dijkstra(self._upstream, station)
-        costs, paths = self._found[station]
-        return (costs[source], tuple(reversed(paths[source]))) if source in costs else None
+            found = dijkstra(self._upstream, indices=self._index[station], return_predecessors=True)
+            self._found[station] = found[0].tolist(), found[1].tolist()
+        (costs, onward), nodes = self._found[station], [self._index[source]]
+        if math.isinf(costs[nodes[0]]):
+            return None
+        while onward[nodes[-1]] >= 0:
+            nodes.append(onward[nodes[-1]])
+        return costs[nodes[0]], tuple(self._names[node] for node in nodes)
 
 
 def plan_fills(

@@ -3,14 +3,12 @@
 Bad input raises InputError, and a run that cannot finish raises RunError.
 """
 
-import time
-from dataclasses import replace
 from pathlib import Path
 from typing import get_args
 
+from cellcache.controller.decide import checked_plan
 from cellcache.controller.plan import Context, Method, Options, Plan, Solver
 from cellcache.controller.policies.registry import load_policy
-from cellcache.controller.validator import violations
 from cellcache.experiment import simulator
 from cellcache.experiment.intervals import Estimate
 from cellcache.experiment.report import write_report
@@ -75,9 +73,4 @@ def solve(
     problem = snapshot if isinstance(snapshot, Snapshot) else load_snapshot(snapshot)
     chosen, options = load_policy(str(policy)), Options(method, solver, deadline_ms)
     chosen.warm_up(options)
-    started = time.perf_counter()
-    plan = chosen.plan(problem, Context(options))
-    solve_ms = (time.perf_counter() - started) * 1000
-    if broken := violations(problem, plan) if isinstance(plan, Plan) else ["it is not a Plan"]:
-        raise RunError(f"the plan of policy {chosen.name} is refused: {'; '.join(broken[:3])}")
-    return replace(plan, solve_ms=solve_ms)
+    return checked_plan(chosen, problem, Context(options))

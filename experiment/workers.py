@@ -8,6 +8,8 @@ import os
 import signal
 import subprocess
 import sys
+import threading
+import time
 from collections import deque
 from collections.abc import Generator, Sequence
 from contextlib import suppress
@@ -73,7 +75,15 @@ def run_locally(jobs: Sequence[Job], processes: int) -> Generator[tuple[Job, Out
             worker.stop()
 
 
+def _end_with(parent: int) -> None:
+    """A study that is killed cannot stop us, and a long run would not look at its pipe."""
+    while os.getppid() == parent:
+        time.sleep(1)
+    os._exit(1)
+
+
 def _serve(descriptor: int) -> None:
+    threading.Thread(target=_end_with, args=(os.getppid(),), daemon=True).start()
     # Leave through the `with` blocks, which remove the run's scratch folder.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(EOFError, OSError, KeyboardInterrupt), Connection(descriptor) as pipe:

@@ -45,9 +45,9 @@ class World:
     def _random(self, stream: int) -> np.random.Generator:
         return np.random.default_rng([self.scenario.seed, stream])
 
-    def events(self, endless: bool = False) -> Iterator[Event]:
+    def events(self) -> Iterator[Event]:
         """Never ends, because open requests outlast the last event. From then on users still move, but
-        nothing arrives and no background flow runs, unless `endless`."""
+        nothing arrives and no background flow runs."""
         scenario = self.scenario
         moves = positions(scenario, self._coverage, self._random(_MOBILITY))
         requests = arrivals(scenario, self.users, [c.id for c in self.contents], self._random(_REQUESTS))
@@ -57,7 +57,7 @@ class World:
             cells = dict(zip(self.users, self._coverage.links(points), strict=True))
             faults = [f for f in scenario.faults if f.event <= index < f.event + f.duration_events]
             cells.update({fault.target[0]: () for fault in faults if fault.kind == "coverage"})
-            if endless or index < scenario.events:
+            if index < scenario.events:
                 yield Event(index, points, cells, next(requests), next(flows), faults)
             else:
                 yield Event(index, points, cells, [], [], faults)

@@ -1,0 +1,38 @@
+"""Inject seeded faults into real emulations. Fails on a lost download, a corrupt byte or a leaked flow."""
+
+import argparse
+import sys
+from collections import Counter
+
+from harness import scratch
+
+# isort: split
+from chaos import run_chaos
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--faults", type=int, default=36, help="in each of three emulations")
+    arguments, total, broken = parser.parse_args(), 0, False
+    for seed, policy in enumerate(("network-aware", "adaptive", "lru"), arguments.seed):
+        folder = scratch()
+        injected, requests, leaked = run_chaos(folder, seed, arguments.faults, policy)
+        unserved = [request for request in requests if request.status != "completed"]
+        statuses = dict(Counter(request.status for request in requests))
+        print(
+            f"{policy}, seed {seed}: {injected.total()} faults, {statuses}, {len(leaked)} flows leaked",
+            flush=True,
+        )
+        for request in unserved:
+            print(
+                f"  {request.request} {request.status} at {request.end_s:.0f} s: {request.reason} ({folder})"
+            )
+        total += injected.total()
+        broken |= bool(leaked) or any(request.status != "rejected" for request in unserved)
+    print(f"{total} faults: {'FAILED' if broken else 'no corrupt byte, failed download or leaked flow'}")
+    return broken
+
+
+if __name__ == "__main__":
+    sys.exit(main())

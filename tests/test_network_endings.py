@@ -1,0 +1,60 @@
+"""However a run ends, it leaves nothing behind."""
+
+import os
+import signal
+import socket
+
+import psutil
+import pytest
+from emulated import Emulation, until
+
+from cellcache.experiment.results import read_results
+
+pytestmark = pytest.mark.network
+
+
+def namespaces_in_use():
+    found = set()
+    for pid in psutil.pids():
+        try:
+            found.add(os.readlink(f"/proc/{pid}/ns/net"))
+        except OSError:
+            continue
+    return found
+
+
+@pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT, None], ids=["kill", "ctrl-c", "normal"])
+def test_nothing_is_left(tmp_path, ending):
+    interfaces, outside = socket.if_nameindex(), namespaces_in_use()
+    flags = [
+        "--events",
+        "1000" if ending else "5",
+        "--set",
+        "requests.duration_events=2",
+        "--set",
+        "requests.rate=3",
+    ]
+    with Emulation(tmp_path, "tiny", *flags, hold=False) as emulation:
+        until(lambda: emulation.get("emulation")["event"] >= 3)
+        processes = psutil.Process(emulation.process.pid).children(recursive=True)
+        assert sum(process.name() == "ovs-vswitchd" for process in processes if process.is_running()) == 7
+        ours = {
+            os.readlink(f"/proc/{p.pid}/ns/net") for p in processes if p.is_running() and p.name() == "bash"
+        }
+        assert len(ours - outside) == 7 + 7 + 8 + 1
+        if ending:
+            os.killpg(emulation.process.pid, ending)
+        assert emulation.process.wait(60) == {signal.SIGKILL: -9, signal.SIGINT: 1, None: 0}[ending]
+        until(lambda: not ours & namespaces_in_use())
+        assert not [
+            p for p in psutil.wait_procs(processes, timeout=10)[1] if p.status() != psutil.STATUS_ZOMBIE
+        ]
+
+    assert socket.if_nameindex() == interfaces
+    results = read_results(emulation.out)
+    assert results.summary["interrupted"] == bool(ending)
+    assert (emulation.out / "summary.json").exists() == (ending != signal.SIGKILL)
+    assert results.tables["segments"] and results.tables["links"] and results.tables["flows"]
+    if not ending:
+        assert results.summary["requests"]["completed"] == results.summary["requests"]["total"] > 0
+        assert results.summary["fidelity"]["misshaped_links"] == 0
