@@ -34,7 +34,8 @@ def show(name: str, pairs: list[tuple[float, float]]) -> None:
     errors = [measured - reference for measured, reference in pairs]
     within = sum(abs(measured - reference) <= tolerance_ms(reference) for measured, reference in pairs)
     print(
-        f"{name:28} median error {median(errors):+.2f} ms, worst {max(errors, key=abs):+.2f}; {within} of {len(pairs)} within 0.3 ms or 10%"
+        f"{name:28} median error {median(errors):+.2f} ms, worst {max(errors, key=abs):+.2f}; "
+        f"{within} of {len(pairs)} within 0.3 ms or 10%"
     )
 
 

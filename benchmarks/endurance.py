@@ -28,10 +28,12 @@ def main() -> None:
         results = emulation.finish()
     flows = [row.flows for row in results.tables["events"]]
     print(
-        f"controller memory in MB, by event: {memory_mb}; last over first {memory_mb[1000] / memory_mb[200]:.3f}"
+        f"controller memory in MB, by event: {memory_mb}; "
+        f"last over first {memory_mb[1000] / memory_mb[200]:.3f}"
     )
     print(
-        f"flows, mean of the last 400 events over events 100 to 500: {mean(flows[600:1000]) / mean(flows[100:500]):.2f}"
+        f"flows, mean of the last 400 events over events 100 to 500: "
+        f"{mean(flows[600:1000]) / mean(flows[100:500]):.2f}"
     )
     print(f"requests: {results.summary['requests']}")
 

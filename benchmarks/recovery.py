@@ -39,7 +39,8 @@ def main() -> None:
             outages = [outage_s(emulation, silent) for _ in range(TRIALS)]
             print(
                 f"{'silent loss' if silent else 'link down':12} outage median {median(outages):.2f} s, "
-                f"worst of {TRIALS} {max(outages):.2f} s: {max(outages) / target_s:.2f} of the {target_s} s allowed"
+                f"worst of {TRIALS} {max(outages):.2f} s: "
+                f"{max(outages) / target_s:.2f} of the {target_s} s allowed"
             )
 
 

@@ -19,7 +19,12 @@ from cellcache.topology.errors import RunError
 def _emulate() -> None:
     inside, stop = arrive(), threading.Event()
     job = inside.job
-    threading.Thread(target=lambda: (inside.lifeline.read(1), stop.set()), daemon=True).start()
+
+    def await_stop() -> None:
+        inside.lifeline.read(1)
+        stop.set()
+
+    threading.Thread(target=await_stop, daemon=True).start()
     try:
         with starting() as progress:
             run = Run(job, inside.running, stop, progress)

@@ -1,4 +1,4 @@
-"""The controller's process. It is started afresh so that the runtime is chosen before anything is imported."""
+"""The controller's process. It starts afresh so that the runtime is chosen before anything is imported."""
 
 import importlib.util
 import json

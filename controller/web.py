@@ -8,9 +8,9 @@ import threading
 from typing import TypeVar
 from urllib.parse import urlsplit
 
-import waitress
 from flask import Flask, Response, abort, jsonify, redirect, request
 from pydantic import BaseModel
+from waitress.server import create_server
 from werkzeug.exceptions import HTTPException
 from werkzeug.wrappers import Response as BaseResponse
 
@@ -93,7 +93,7 @@ def body(model: type[M]) -> M:
 
 def serve(app: Flask, listener: socket.socket, threads: int) -> None:
     """Serve in the background until the process ends."""
-    server = waitress.create_server(
+    server = create_server(
         app,
         sockets=[listener],
         threads=threads,

@@ -91,7 +91,7 @@ def _create(run: Run, token: str | None) -> Flask:
 
 def open_front(run: Run, running: Running, dashboard: socket.socket | None) -> None:
     """Commands use the socket in the run's folder, which only root can reach, so they need no token."""
-    serve(_create(run, None), socket.create_server(str(running.socket), family=socket.AF_UNIX), threads=4)  # type: ignore[arg-type]
+    serve(_create(run, None), socket.create_server(str(running.socket), family=socket.AF_UNIX), threads=4)
     if dashboard:
         serve(_create(run, run.job.token), dashboard, threads=8)
     run.testbed.describe()

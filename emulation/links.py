@@ -32,7 +32,8 @@ class Links:
 
     def set_wired(self, down: Collection[LinkKey] = (), silent: Collection[LinkKey] = ()) -> None:
         """A link that is down loses its carrier. A silent one keeps it, and drops everything."""
-        ends, shapes = self._network.wire_ends, {}
+        ends = self._network.wire_ends
+        shapes: dict[Direction, Shape] = {}
         for link in self._world.links:
             delay_ms = max(0, link.rtt_ms - self.wired_overhead_ms) / 2
             shape = Shape(link.rate_mbps, delay_ms, loss=link_key(link.a, link.b) in silent)

@@ -69,12 +69,14 @@ class Medium(ABC):
                 )
             if old is None or self._leaf(old) != self._leaf(shape):
                 lines.append(
-                    f"qdisc {verb} dev {way.out} parent {_class(way)} handle {_handle(way)} {self._leaf(shape)}"
+                    f"qdisc {verb} dev {way.out} parent {_class(way)} handle {_handle(way)}"
+                    f" {self._leaf(shape)}"
                 )
             if old is None:
                 match = f"ether src {way.sender}" if way.sender else "u32 0 0"
                 lines.append(
-                    f"filter add {where} prio {way.number} protocol all u32 match {match} flowid {_class(way)}"
+                    f"filter add {where} prio {way.number} protocol all u32 match {match}"
+                    f" flowid {_class(way)}"
                 )
                 lines += self._connect(way)
         batch(self.pid, "tc", lines)

@@ -145,9 +145,7 @@ class Testbed:
             progress("Waiting for the controller", heard, links + 1)
             for process in self.processes:
                 if process.process.poll() is not None:
-                    raise RunError(
-                        f"the {process.name} process did not start; see logs/{process.name}.log in the results"
-                    )
+                    raise RunError(f"the {process.name} process did not start; see logs/ in the results")
             for switch in self.network.switches.values():
                 if switch.has_died():
                     raise RunError(f"switch {switch.name} did not start: {switch.complaints()}")

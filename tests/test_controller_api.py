@@ -54,7 +54,8 @@ def test_a_token_is_needed_once_one_is_set():
         ('{"agent": "a", "cells": {"ue1": ["mbs1"]}}', "no port"),
         ('{"agent": "a", "holdings": {"sbs1": {"c99": 1}}}', "no content 'c99'"),
         (
-            '{"agent": "a", "requests": {"r": {"user": "ue1", "content": "c1"}, "s": {"user": "x", "content": "c1"}}}',
+            '{"agent": "a", "requests": {"r": {"user": "ue1", "content": "c1"},'
+            ' "s": {"user": "x", "content": "c1"}}}',
             "no user 'x'",
         ),
         ("[" * 100_000, "body"),

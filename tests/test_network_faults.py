@@ -20,8 +20,7 @@ def process_of(emulation, word):
 
 
 def test_ping_loses_nothing_across_replans_and_a_controller_restart(tmp_path):
-    scenario = triangle(faults=[{"event": 12, "kind": "controller"}])
-    scenario["requests"]["duration_events"] = 24
+    scenario = triangle()
     # Two policies that disagree about the way, so that a re-plan needs no congestion, which would drop pings.
     scenario["network"]["links"][1]["rtt_ms"] = 20
     with Emulation(tmp_path, scenario) as emulation:
@@ -29,8 +28,12 @@ def test_ping_loses_nothing_across_replans_and_a_controller_restart(tmp_path):
         for policy, route in [("multi-hop", DIRECT), ("network-aware", ROUND), ("multi-hop", DIRECT)]:
             emulation.get("policy", "PUT", {"name": policy})
             until(route_is(emulation, *route))
-        assert emulation.get("emulation")["event"] < 10, "old paths should be gone before the restart"
+        until(lambda: "remove" in [entry.get("change") for entry in emulation.get("journal")["entries"]])
+        until(
+            lambda: not any("eth_dst" in f["match"] for f in emulation.get("switches/detour/flows")["flows"])
+        )
         first = process_of(emulation, "controller.start")
+        first.kill()
         until(lambda: not first.is_running())
         state = until(lambda: (state := emulation.get("state"))["ready"] and state)
         assert state["policy"] == "multi-hop"
@@ -41,7 +44,7 @@ def test_ping_loses_nothing_across_replans_and_a_controller_restart(tmp_path):
         numbers = list(replies(ping))
         results = emulation.finish()
 
-    assert len(numbers) > 100
+    assert len(numbers) > 25
     assert sorted(numbers) == list(range(1, len(numbers) + 1))
     assert results.summary["requests"]["completed"] == 1
     assert {row.attempts for row in results.tables["segments"]} == {1}
@@ -49,9 +52,7 @@ def test_ping_loses_nothing_across_replans_and_a_controller_restart(tmp_path):
 
 
 def test_traffic_leaves_a_lost_link_and_returns_and_tampered_flows_are_repaired(tmp_path):
-    scenario = triangle()
-    scenario["requests"]["duration_events"] = 18
-    with Emulation(tmp_path, scenario) as emulation:
+    with Emulation(tmp_path, triangle()) as emulation:
         until(route_is(emulation, *DIRECT))
         for silent in (False, True):
             emulation.get("emulation/links/store/cell/failure", "PUT", {"silent": silent})

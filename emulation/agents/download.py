@@ -83,9 +83,17 @@ class Download:
             self.status, self.reason = ending.args
 
     def row(self) -> RequestRow:
-        arrival, times = self.arrival, (self._start_s - self._zero_s, time.monotonic() - self._zero_s)
-        outcome = self.status, self.reason, self._moves, self._delivered_bytes
-        return RequestRow(arrival.id, arrival.user, arrival.content, *times, *outcome)
+        return RequestRow(
+            self.arrival.id,
+            self.arrival.user,
+            self.arrival.content,
+            self._start_s - self._zero_s,
+            time.monotonic() - self._zero_s,
+            self.status,
+            self.reason,
+            self._moves,
+            self._delivered_bytes,
+        )
 
     def _works(self, route: RouteDirective, broken: list[int]) -> bool:
         return route["path"] not in broken and route["route"][-2] in self.handset.radios

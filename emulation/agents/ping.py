@@ -1,4 +1,4 @@
-"""ICMP echo from one node. The far kernel answers and ours stamps the reply, so no process adds to the RTT."""
+"""ICMP echo from one node. Kernels answer it and stamp the reply, so no process adds to the RTT."""
 
 import asyncio
 import random
