@@ -28,7 +28,7 @@ def triangle(**more):
         "library": {"contents": [{"id": "c1", "size_mb": 8000}]},
         "requests": {
             "rate": 0,
-            "duration_events": 20,
+            "duration_events": 25,
             "schedule": [{"event": 0, "user": "ue1", "content": "c1"}],
         },
         "background": {"flows": 0},

@@ -2,6 +2,7 @@
 
 import asyncio
 import fcntl
+import re
 import termios
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
@@ -25,6 +26,8 @@ def asked_span(header: str | None, size: int) -> range | None:
     """None means all of it: HTTP lets a server ignore other units and lists of ranges."""
     if header is None or "," in header or ("=" in header and not header.lower().startswith("bytes")):
         return None
+    if re.fullmatch(r"bytes=\s*-0+", header):  # The last 0 bytes: well formed, but there are none.
+        header = f"bytes={size}-"
     # Longer than any offset, and too long for int().
     parsed = parse_range_header(header) if len(header) < 100 else None
     if parsed is None:
@@ -33,7 +36,7 @@ def asked_span(header: str | None, size: int) -> range | None:
         )
     start, stop = parsed.ranges[0]
     span = range(size)[start:stop]
-    if not span or header.replace(" ", "").rstrip("0").endswith("=-"):
+    if not span:
         raise web.HTTPRequestRangeNotSatisfiable(
             headers={"Content-Range": f"bytes */{size}"},
             text=f"Range is outside the content's {size} bytes\n",
