@@ -6,7 +6,8 @@ warnings.filterwarnings("ignore", message=r"\s*Eventlet is deprecated")  # Ryu h
 
 import eventlet  # noqa: E402
 
-eventlet.monkey_patch()
+# Not os: eventlet's os.write allows one writer at a time, and all the API's threads share a wake-up pipe.
+eventlet.monkey_patch(os=False)
 
 import eventlet.wsgi  # noqa: E402
 

@@ -10,7 +10,7 @@ import threading
 from contextlib import suppress
 from typing import Any
 
-from cellcache.controller.decide import Problem, decide
+from cellcache.controller.decide import blaming, decide
 from cellcache.controller.pauses import shorten_pauses
 from cellcache.controller.plan import Options
 from cellcache.controller.policies.registry import Policy, load_policy
@@ -73,16 +73,10 @@ class Worker:
         return answer
 
 
-def _explain(policy: Policy, problem: Problem, request_id: str) -> Any:
-    try:
-        return policy.candidates(problem.snapshot, problem.context, request_id)
-    except Exception as error:  # Users' policies may raise anything.
-        raise RunError(f"policy {policy.name} raised {type(error).__name__}: {error}") from error
-
-
 def _serve(connection: socket.socket) -> None:
     os.nice(3)  # Behind the controller and the agents, which have to keep time.
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C ends the controller, and that ends us.
+    connection.setblocking(True)  # Under eventlet the controller makes it otherwise.
     policies: dict[str, Policy] = {}
     questions = connection.makefile("rb")
     while questions.peek(1):
@@ -91,12 +85,15 @@ def _serve(connection: socket.socket) -> None:
         try:
             if job == "load":
                 policies[name] = load_policy(name)
-                policies[name].warm_up(*arguments)
-                shorten_pauses()
-            elif job == "decide":
-                answer = decide(policies[name], *arguments)
-            else:
-                answer = _explain(policies[name], *arguments)
+            with blaming(policy := policies[name]):
+                if job == "load":
+                    policy.warm_up(*arguments)
+                    shorten_pauses()
+                elif job == "explain":
+                    problem, request_id = arguments
+                    answer = policy.candidates(problem.snapshot, problem.context, request_id)
+            if job == "decide":
+                answer = decide(policy, *arguments)
         except (InputError, RunError) as error:
             answer = error
         connection.sendall(pickle.dumps(answer))
