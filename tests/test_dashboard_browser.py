@@ -5,7 +5,8 @@ import os
 import re
 import shutil
 import subprocess
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from http.client import HTTPConnection
 
 import pytest
 from emulated import CELLCACHE, SLOWDOWN, Emulation, until
@@ -94,7 +95,12 @@ def lone_controller(folder, inventory, port):
     ) as process:
         try:
             said = process.stdout.readline() + process.stdout.readline()
-            yield re.search(r"http://127\.0\.0\.1:(\d+)", said)
+            address = re.search(r"http://127\.0\.0\.1:(\d+)", said)
+            # It prints the address before it has loaded, which takes long on a busy machine.
+            with closing(HTTPConnection("127.0.0.1", int(address[1]), timeout=180)) as connection:
+                connection.request("GET", "/api/v1/state")
+                assert connection.getresponse().status == 200
+            yield address
         finally:
             process.kill()
 
