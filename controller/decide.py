@@ -1,6 +1,8 @@
 """From a problem to a checked decision. Pure, so that it can run in a worker process."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from cellcache.controller.fills import Copy, Fill, Holdings, WiredPaths, plan_fills
@@ -42,15 +44,22 @@ def best_route(snapshot: Snapshot, paths: WiredPaths, source: str, user: str) ->
     return (*best[1], user) if best else None
 
 
+@contextmanager
+def blaming(policy: Policy) -> Iterator[None]:
+    """Around a call to a policy, since users' own may raise anything."""
+    try:
+        yield
+    except (InputError, RunError):
+        raise
+    except Exception as error:
+        raise PlanRefused(f"policy {policy.name} raised {type(error).__name__}: {error}") from error
+
+
 def checked_plan(policy: Policy, snapshot: Snapshot, context: Context) -> Plan:
     """The policy's plan, timed, and refused if it breaks a constraint."""
     started = time.perf_counter()
-    try:
+    with blaming(policy):
         plan = policy.plan(snapshot, context)
-    except InputError:
-        raise
-    except Exception as error:  # Users' policies may raise anything.
-        raise PlanRefused(f"policy {policy.name} raised {type(error).__name__}: {error}") from error
     solve_ms = (time.perf_counter() - started) * 1000
     broken = violations(snapshot, plan) if isinstance(plan, Plan) else ["it is not a Plan"]
     if broken:

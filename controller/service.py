@@ -9,9 +9,8 @@ from typing import Any
 
 from cellcache.controller import state_file
 from cellcache.controller.core import Core
-from cellcache.controller.decide import Decision, Problem, best_route
+from cellcache.controller.decide import Decision, Problem
 from cellcache.controller.dispatch import Dispatcher
-from cellcache.controller.fills import WiredPaths
 from cellcache.controller.intake import STOCK, Intake
 from cellcache.controller.inventory import Inventory
 from cellcache.controller.journal import Journal
@@ -21,8 +20,9 @@ from cellcache.controller.openflow.table import SwitchTable
 from cellcache.controller.policies.registry import policy_name
 from cellcache.controller.protocol import Directives, Report
 from cellcache.controller.rtt import link_key
+from cellcache.controller.stand_in import stand_in
 
-_ADMIT_S = 0.25  # A new request that no plan has covered by then is served from the origin meanwhile.
+_STAND_IN_S = 0.25  # How long a request with no working route waits for a plan.
 
 
 class Service:
@@ -56,6 +56,9 @@ class Service:
         self._live: set[tuple[str, str]] = set()
         self._opened_s: dict[str, float | None] = dict.fromkeys(self.dispatcher.state.serving)
         self._plan_due_s = now_s
+        self._untaken_s: float | None = None
+        self._unplanned_s: float | None = None
+        """When the first change came that the planner has not been given, and that no plan covers."""
         self._plan_outdated = True
         if not saved:
             for user in inventory.users:
@@ -122,12 +125,13 @@ class Service:
     def take_problem(self, now_s: float) -> Problem:
         # A little over the period, so that arrivals at that same period do not cause two plans each.
         self._plan_due_s = now_s + self.inventory.replan_s * 1.1
+        self._unplanned_s, self._untaken_s = self._unplanned_s or now_s, None
         return self.core.problem(now_s)
 
     def adopt(self, now_s: float, policy: str, problem: Problem, decision: Decision) -> None:
         plan = decision.plan
         self.core.adopt(now_s, decision)
-        self.last_problem, self._plan_outdated = problem, True
+        self.last_problem, self._plan_outdated, self._unplanned_s = problem, True, self._untaken_s
         self.metrics.solve.observe(plan.solve_ms / 1000)
         figures: dict[str, Any] = {
             "objective": plan.objective,
@@ -143,7 +147,7 @@ class Service:
         """Act on all that has happened. Call it soon after anything does, and several times a second."""
         self._watch(now_s)
         if self._awake:
-            self._admit(now_s)
+            self._cover_for_planner(now_s)
         if self._plan_outdated:
             self._plan_outdated = False
             self.dispatcher.follow_plan()
@@ -185,29 +189,20 @@ class Service:
             read = all(table.known for table in self.tables.values())
             self._awake = (self.healthy() and read) or now_s - self._started_s > 3 * silence_s
 
-    def _admit(self, now_s: float) -> None:
-        requests = self.core.memory.requests
-        self._opened_s = {request_id: self._opened_s.get(request_id, now_s) for request_id in requests}
-        waiting = [
-            request
-            for request_id, request in requests.items()
-            if request.source is None and request.reason is None
-            if now_s - (self._opened_s[request_id] or now_s) > _ADMIT_S
-        ]
-        if not waiting:
-            return
-        snapshot = self.core.problem(now_s).snapshot
-        paths = WiredPaths(snapshot, by_rtt=False)
-        shared = {r.content: r.route[0] for r in requests.values() if r.route and snapshot.single_copy}
-        for request in waiting:
-            if route := best_route(
-                snapshot, paths, shared.get(request.content, snapshot.origin), request.user
-            ):
-                self.core.route(request, route)
-                self._plan_outdated = True
+    def _cover_for_planner(self, now_s: float) -> None:
+        if self._plan_due_s == 0:
+            self._untaken_s = self._untaken_s or now_s
+            self._unplanned_s = self._unplanned_s or now_s
+        overdue_s = now_s - (self._unplanned_s or now_s)
+        if overdue_s > _STAND_IN_S:
+            # A rejection stands unless the solver seems gone, rather than slow.
+            self._plan_outdated |= stand_in(
+                self.core, now_s, self._live, overdue_s > self.inventory.silence_s
+            )
 
     def _publish(self, now_s: float) -> None:
         directives = self.dispatcher.directives(self._live)
+        self._opened_s = {i: self._opened_s.get(i, now_s) for i in self.core.memory.requests}
         if directives != self.directives:
             self.directives, self.version = directives, max(self.version + 1, int(now_s * 1e6))
         for request_id in directives["routes"]:

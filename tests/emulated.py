@@ -59,7 +59,9 @@ class Emulation:
 
     def __enter__(self):
         with open(self.log, "w") as log:
-            self.process = subprocess.Popen(self._command, stdout=log, stderr=log, start_new_session=True)
+            # Not to outlive a test run that is killed.
+            command = ["setpriv", "--pdeathsig", "KILL", *self._command]
+            self.process = subprocess.Popen(command, stdout=log, stderr=log, start_new_session=True)
         self.id = str(self.process.pid)
 
         def announced():

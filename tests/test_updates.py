@@ -137,6 +137,15 @@ def test_a_new_request_is_served_from_the_origin_while_no_plan_comes():
     assert network.routes()["r1"]["route"][0] == "origin"
 
 
+def test_a_broken_route_is_mended_from_the_same_source_while_no_plan_comes():
+    network = routed({"r1": LONG})
+    network.silent.add(("mbs1", "mbs2"))
+    network.settle(seconds=0.3, rounds=12)
+    route = network.routes()["r1"]["route"]
+    assert route[0] == "mbs1" and route[1] != "mbs2"
+    assert network.packets(network.routes()["r1"])[0].deliver() == route[:-1]
+
+
 def test_a_silent_link_is_lost_and_an_old_sample_does_not_bring_it_back():
     network = routed({"r1": LONG})
     service = network.service

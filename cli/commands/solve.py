@@ -3,17 +3,15 @@
 import json
 import signal
 import sys
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from cellcache.cli.options import PolicyOption
-from cellcache.topology.errors import InputError, RunError
+from cellcache.topology.errors import InputError
 
 if TYPE_CHECKING:
     from cellcache.controller.plan import Options, Plan
@@ -77,27 +75,18 @@ def _plan(snapshot: "Snapshot", source: str, options: "Options") -> "Plan":
     from rich.progress import Progress, SpinnerColumn, TextColumn
 
     from cellcache.cli.printing import console
+    from cellcache.controller.decide import blaming, checked_plan
     from cellcache.controller.plan import Context
     from cellcache.controller.policies.registry import load_policy
-    from cellcache.controller.validator import violations
 
     policy, stderr = load_policy(source), console(stderr=True)
     columns = SpinnerColumn(), TextColumn("Loading the solver. The first time, compiling it takes some 20 s.")
-    try:
-        with Progress(*columns, console=stderr, transient=True, disable=not stderr.is_terminal) as spinner:
-            spinner.add_task("")
+    with Progress(*columns, console=stderr, transient=True, disable=not stderr.is_terminal) as spinner:
+        spinner.add_task("")
+        with blaming(policy):
             policy.warm_up(options)
-        with _interruptible():
-            started_s = time.perf_counter()
-            plan = policy.plan(snapshot, Context(options))
-            solve_ms = (time.perf_counter() - started_s) * 1000
-    except (InputError, RunError):
-        raise
-    except Exception as error:  # Users' policies may raise anything.
-        raise RunError(f"policy {policy.name} raised {type(error).__name__}: {error}") from None
-    if broken := violations(snapshot, plan):
-        raise RunError(f"the plan of policy {policy.name} is refused: {'; '.join(broken[:3])}")
-    return replace(plan, solve_ms=solve_ms)
+    with _interruptible():
+        return checked_plan(policy, snapshot, Context(options))
 
 
 @contextmanager
