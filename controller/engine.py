@@ -54,7 +54,7 @@ class Engine:
         took_s = 0.0
         while True:
             if self.urgent.wait(_ROUTINE_S):
-                time.sleep(min(_ROUTINE_S, max(_GATHER_S, took_s)))  # When steps are slow, others get turns.
+                time.sleep(min(_ROUTINE_S, max(_GATHER_S, took_s / 4)))  # Slow steps leave others a turn.
             self.urgent.clear()
             with self.turn:
                 self.service.step(started_s := now_s())

@@ -13,7 +13,7 @@ from cellcache.topology.world import World
 _MOST_LINKS = 32
 _ROUNDS = 7
 _GAP_S = 0.0005
-_MOST_SHARED_MS = 0.1
+_MOST_SHARED_MS = 0.05
 
 
 @dataclass(frozen=True)

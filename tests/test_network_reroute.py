@@ -32,6 +32,7 @@ def triangle(**more):
             "schedule": [{"event": 0, "user": "ue1", "content": "c1"}],
         },
         "background": {"flows": 0},
+        "scale": {"bytes_per_mb": 10},
         **more,
     }
 

@@ -13,7 +13,7 @@ from cellcache.topology.radio import Coverage
 from cellcache.topology.scenario import ORIGIN, Scenario
 from cellcache.topology.traces import RequestTrace
 
-BUDGET_MBPS = 2.0
+BUDGET_MBPS = 0.8
 """The users' traffic that a small machine emulates faithfully."""
 BUDGET_OPEN_REQUESTS = 50
 LINK_SHARE = 0.4

@@ -182,7 +182,7 @@ class PlanningSpec(Model):
 
 
 class ScaleSpec(Model):
-    bytes_per_mb: Positive = 10
+    bytes_per_mb: Positive = 4
     """Bytes on the wire for each MB of a content."""
     segment_bytes: Annotated[int, Field(ge=100, le=10_000_000)] = 4000
 

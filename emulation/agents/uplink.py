@@ -15,7 +15,7 @@ from cellcache.topology.errors import InputError
 from cellcache.topology.reading import validate
 
 UNREACHABLE = (aiohttp.ClientError, asyncio.TimeoutError)
-PROBES_A_SILENCE = 4
+PROBES_A_SILENCE = 3
 """How many probes in a row each end of a link must lose before the link counts as lost."""
 _RETRY_S = 0.1
 

@@ -7,3 +7,4 @@ users: {count: 8}
 library: {count: 10}
 requests: {rate: 1, duration_events: 5}
 background: {flows: 1, min_events: 3, max_events: 5}
+scale: {bytes_per_mb: 10}
