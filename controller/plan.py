@@ -76,4 +76,4 @@ class Context:
     """By directed wired link, its port speed in the snapshot's unscaled MB a second, where known."""
     duration_s: float = 10.0
     """How long a request takes to read its content."""
-    segment_mb: float = 400.0
+    segment_mb: float = 1000.0

@@ -9,6 +9,7 @@ import psutil
 from cellcache.emulation.calibration import tolerance_ms
 
 _LEAST_HEADROOM = 0.15
+_NOTABLE_STEAL = 0.02
 _MOST_EVENT_LATENESS = 0.1
 _MOST_AGENT_LATENESS = 0.02
 _MOST_DELAY_LINE_LATENESS_MS = 0.5
@@ -16,10 +17,10 @@ _LEAST_LINKS_IN_TOLERANCE = 0.9
 _LEAST_QUIET_IN_TOLERANCE = 0.75
 
 
-def _cpu_seconds() -> tuple[float, float]:
-    """Spare and all. Niced work gives way to the emulation, so its time counts as spare."""
+def _cpu_seconds() -> tuple[float, float, float]:
+    """Spare, taken by a hypervisor, and all. Niced work gives way to us, so it counts as spare."""
     times = psutil.cpu_times()
-    return times.idle + times.iowait + times.nice, sum(times) - times.guest - times.guest_nice
+    return times.idle + times.iowait + times.nice, times.steal, sum(times) - times.guest - times.guest_nice
 
 
 def _p95_ms(values_s: Sequence[float]) -> float:
@@ -41,7 +42,9 @@ class Fidelity:
     def verdict(
         self, delay_line: dict[str, float], misshaped: list[str], quiet_links: Sequence[tuple[float, float]]
     ) -> dict[str, Any]:
-        spare, total = (now - then for now, then in zip(_cpu_seconds(), self._cpu_at_start, strict=True))
+        spare, stolen, total = (
+            now - then for now, then in zip(_cpu_seconds(), self._cpu_at_start, strict=True)
+        )
         headroom = spare / total if total else 1.0
         event_ms, agent_ms = _p95_ms(self.event_lateness_s), _p95_ms(self.agent_lateness_s)
         line_ms, dropped = delay_line.get("late_p99_ms", 0), delay_line.get("dropped", 0)
@@ -69,10 +72,14 @@ class Fidelity:
             ),
         ]
         reasons = [*(reason for failed, reason in checks if failed), *self.troubles]
+        steal = stolen / total if total else 0.0
+        if reasons and steal > _NOTABLE_STEAL:
+            reasons.append(f"this virtual machine's host took {steal:.0%} of its CPU time, which may be why")
         return {
             "ok": not reasons,
             "reasons": reasons,
             "cpu_headroom": headroom,
+            "cpu_steal": steal,
             "event_late_p95_ms": event_ms,
             "agent_late_p95_ms": agent_ms,
             "quiet_links_in_tolerance": quiet_share,

@@ -14,7 +14,7 @@ from cellcache.topology.background import Direction
 from cellcache.topology.scenario import ORIGIN
 from cellcache.topology.world import Event, World
 
-PROBE_INTERVAL_S = 0.1
+PROBE_INTERVAL_S = 0.25
 _PAYLOAD_BYTES, _HEADER_BYTES = 1448, 66  # Of a full TCP packet at an MTU of 1,500.
 _BURST_BYTES = 3 * 1514  # HTB sends a packet while it has any token left, so one more than its burst.
 _EXCHANGE_S = 0.002  # What the two agents spend on one HTTP exchange, as seen in an emulation.
