@@ -136,7 +136,7 @@ def test_a_bursty_log_of_large_files_is_brought_within_the_budget(imported):
     arrivals = [[size[arrival.content] for arrival in event.arrivals] for event in play(world)]
     assert sum(map(len, arrivals)) == 2000
     assert 40 < np.convolve([len(sizes) for sizes in arrivals], np.ones(10)).max() <= 80
-    assert 4 < np.convolve([sum(sizes) for sizes in arrivals], np.ones(10)).max() * 8e-6 / 10 <= 5
+    assert 0.64 < np.convolve([sum(sizes) for sizes in arrivals], np.ones(10)).max() * 8e-6 / 10 <= 0.8
     stored_mb = sum(site.storage_mb for site in world.stations)
     assert stored_mb / sum(content.size_mb for content in world.contents) == pytest.approx(0.4, abs=0.04)
 

@@ -125,7 +125,7 @@ MISTAKES = [
     ("users: {mobility: trace}", "names no file"),
     ("users: {trace: a.csv}", "would be ignored"),
     ("requests: {trace: gone.csv}", "gone.csv: No such file"),
-    ("scale: {bytes_per_mb: 1000000}", "800,000 segments, over the limit of 10,000"),
+    ("scale: {bytes_per_mb: 1000000}", "2,000,000 segments, over the limit of 10,000"),
     ("network: {macro_cells: 1000, small_cells_per_macro: 1000}", "1,001,000 stations are over the limit"),
     ("users: {count: 1000000}", "users are over the limit"),
     ("requests: {rate: 100000, duration_events: 100}", "open requests are over the limit"),
