@@ -59,7 +59,9 @@ def start_ping(emulation, address):
 
 def replies(ping):
     """Stop it, and give the RTT of each reply by its sequence number."""
-    output, _ = ping.communicate("\n")
+    with ping:
+        ping.stdin.close()
+        output = ping.stdout.read()  # Not communicate(), which would skip what readline() has buffered.
     return {int(number): float(rtt) for number, rtt in re.findall(r"icmp_seq=(\d+) .*time=([\d.]+)", output)}
 
 
