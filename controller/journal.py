@@ -5,7 +5,7 @@ from collections import deque
 from itertools import takewhile
 from typing import Any
 
-_LENGTH = 5000
+_LENGTH = 2000
 log = logging.getLogger("cellcache")
 
 
