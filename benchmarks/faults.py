@@ -29,8 +29,8 @@ def main() -> int:
                 f"  {request.request} {request.status} at {request.end_s:.0f} s: {request.reason} ({folder})"
             )
         total += injected.total()
-        broken |= bool(leaked) or any(request.status != "rejected" for request in unserved)
-    print(f"{total} faults: {'FAILED' if broken else 'no corrupt byte, failed download or leaked flow'}")
+        broken |= bool(leaked or unserved)  # Every fault is brief, so not even a rejection is due.
+    print(f"{total} faults: {'FAILED' if broken else 'no corrupt byte, lost download or leaked flow'}")
     return broken
 
 

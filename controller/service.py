@@ -60,6 +60,8 @@ class Service:
         self._unplanned_s: float | None = None
         """When the first change came that the planner has not been given, and that no plan covers."""
         self._plan_outdated = True
+        for request in self.core.memory.requests.values():
+            request.reason = None  # The network that it was rejected on may be gone.
         if not saved:
             for user in inventory.users:
                 self.core.attach(user.id, user.ports)
@@ -187,7 +189,8 @@ class Service:
         # Just after a start, silence only means that we have not listened for long.
         if not self._awake:
             read = all(table.known for table in self.tables.values())
-            self._awake = (self.healthy() and read) or now_s - self._started_s > 3 * silence_s
+            patience_s = 3 * silence_s if core.down_switches or not read else silence_s
+            self._awake = (self.healthy() and read) or now_s - self._started_s > patience_s
 
     def _cover_for_planner(self, now_s: float) -> None:
         if self._plan_due_s == 0:
