@@ -1,11 +1,15 @@
 """What the core knows without measuring: stations, wiring and library. No delays, no schedules."""
 
+from typing import TYPE_CHECKING
+
 from pydantic import Field
 
 from cellcache.topology.scenario import ORIGIN, PlanningSpec, ScaleSpec
 from cellcache.topology.schema import Model, NodeName, Positive
 from cellcache.topology.snapshot import Content, Station
-from cellcache.topology.world import World
+
+if TYPE_CHECKING:  # Importing it would slow the controller's restart.
+    from cellcache.topology.world import World
 
 
 class Wire(Model):
@@ -26,7 +30,7 @@ class Layout(Model):
     """How long a request takes to read its content."""
 
 
-def layout_of(world: World) -> Layout:
+def layout_of(world: "World") -> Layout:
     scenario = world.scenario
     return Layout(
         stations=tuple(Station(id=site.id, storage_mb=site.storage_mb) for site in world.stations),

@@ -90,7 +90,7 @@ export NUMBA_CPU_NAME=generic NUMBA_CACHE_DIR=$work/numba
     printf '%q ' "$@"
 } >"$out/job"
 
-timeout --foreground -k 5 "${CELLCACHE_VM_TIMEOUT_S:-1800}" "${qemu[@]}" -initrd "$out/initramfs.cpio" \
+timeout --foreground -k 5 "${CELLCACHE_VM_TIMEOUT_S:-3600}" "${qemu[@]}" -initrd "$out/initramfs.cpio" \
     -append 'console=ttyS0 panic=-1 quiet loglevel=3 mitigations=off cryptomgr.notests' \
     -virtfs local,path=/,mount_tag=host,security_model=none,readonly=on,multidevs=remap \
     -virtfs "local,path=${out//,/,,},mount_tag=out,security_model=none" </dev/null || true

@@ -12,7 +12,9 @@ import subprocess
 import sys
 import time
 import urllib.request
+from contextlib import suppress
 
+import psutil
 import yaml
 
 from cellcache.experiment.results import read_results
@@ -102,6 +104,15 @@ class Emulation:
         done = subprocess.run([*CELLCACHE, *arguments], env=self._environment(), **options)
         assert not check or done.returncode == 0, f"{done.stdout}\n{done.stderr}"
         return done
+
+    def processes(self):
+        """All that it has started, each with its `info`: name and cmdline, or None for those of the dead."""
+        found = []
+        for process in psutil.Process(self.process.pid).children(recursive=True):
+            with suppress(psutil.NoSuchProcess):
+                process.info = process.as_dict(["name", "cmdline"])
+                found.append(process)
+        return found
 
     def request(self, request_id):
         """An open request as the controller sees it, once it has a route."""

@@ -23,12 +23,19 @@ def namespaces_in_use():
     return found
 
 
+def is_alive(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
 @pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT, None], ids=["kill", "ctrl-c", "normal"])
 def test_nothing_is_left(tmp_path, ending):
     interfaces, outside = socket.if_nameindex(), namespaces_in_use()
     flags = [
         "--events",
-        "1000" if ending else "5",
+        "1000" if ending else "7",
         "--set",
         "requests.duration_events=2",
         "--set",
@@ -36,19 +43,15 @@ def test_nothing_is_left(tmp_path, ending):
     ]
     with Emulation(tmp_path, "tiny", *flags, hold=False) as emulation:
         until(lambda: emulation.get("emulation")["event"] >= 3)
-        processes = psutil.Process(emulation.process.pid).children(recursive=True)
-        assert sum(process.name() == "ovs-vswitchd" for process in processes if process.is_running()) == 7
-        ours = {
-            os.readlink(f"/proc/{p.pid}/ns/net") for p in processes if p.is_running() and p.name() == "bash"
-        }
+        processes = emulation.processes()
+        assert sum(process.info["name"] == "ovs-vswitchd" for process in processes) == 7
+        ours = {os.readlink(f"/proc/{p.pid}/ns/net") for p in processes if p.info["name"] == "bash"}
         assert len(ours - outside) == 7 + 7 + 8 + 1
         if ending:
             os.killpg(emulation.process.pid, ending)
         assert emulation.process.wait(60) == {signal.SIGKILL: -9, signal.SIGINT: 1, None: 0}[ending]
         until(lambda: not ours & namespaces_in_use())
-        assert not [
-            p for p in psutil.wait_procs(processes, timeout=10)[1] if p.status() != psutil.STATUS_ZOMBIE
-        ]
+        until(lambda: not any(map(is_alive, processes)))
 
     assert socket.if_nameindex() == interfaces
     results = read_results(emulation.out)

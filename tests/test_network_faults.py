@@ -3,7 +3,6 @@
 import json
 import time
 
-import psutil
 import pytest
 from chaos import run_chaos
 from emulated import Emulation, until
@@ -15,8 +14,7 @@ DIRECT, ROUND = ("store", "cell", "ue1"), ("store", "detour", "cell", "ue1")
 
 
 def process_of(emulation, word):
-    children = psutil.Process(emulation.process.pid).children(recursive=True)
-    return next(child for child in children if word in " ".join(child.cmdline()))
+    return next(p for p in emulation.processes() if word in " ".join(p.info["cmdline"] or ()))
 
 
 def test_ping_loses_nothing_across_replans_and_a_controller_restart(tmp_path):
