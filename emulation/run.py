@@ -19,7 +19,7 @@ from cellcache.experiment.tables import TABLES, EventRow, IncidentRow, Row
 from cellcache.topology.errors import RunError
 from cellcache.topology.world import Event, World
 
-_HANDOVER, _SAMPLE, _CLOSE = 0.3, 0.5, 0.9
+_HANDOVER, _SAMPLE, _CLOSE = 0.3, 0.5, 0.8
 """How far into an event handovers finish, latency is sampled, and the event's row is written."""
 _SUPERVISE_S = 0.05
 _ROWS = {row_type.__name__: row_type for row_type in TABLES.values()}
@@ -61,6 +61,9 @@ class Run:
         scenario, requests = self.job.scenario, self.tally.requests
         for event in self.world.events():
             start_s = self._zero_s + event.index * scenario.event_s
+            # Ahead of the event, since tc takes a while. Users learn of it when the event begins.
+            with self.conditions.lock:
+                self.testbed.links.move(event.cells, gently=True)
             self._wait_until(start_s)
             self._begin(event, start_s)
             self._wait_until(start_s + _HANDOVER * scenario.event_s)
@@ -97,8 +100,6 @@ class Run:
     def _begin(self, event: Event, start_s: float) -> None:
         self.event = event
         self.conditions.follow(event)
-        with self.conditions.lock:
-            self.testbed.links.move(event.cells, gently=True)
         self.tally.requests["arrived"] += len(event.arrivals)
         arrivals = [asdict(arrival) for arrival in event.arrivals]
         self.testbed.tell_users(
@@ -115,7 +116,7 @@ class Run:
         self._recorder.flush()
 
     def _event_row(self, index: int) -> EventRow:
-        self.testbed.servers.ask(self.job.scenario.event_s * (1 - _CLOSE) / 2, totals=True)
+        self.testbed.servers.ask(self.job.scenario.event_s * (1 - _CLOSE) / 4, totals=True)
         state, counted = self.observer.state, self.tally.bytes
         return EventRow(
             index,

@@ -1,15 +1,17 @@
 """Flows to OpenFlow 1.3 messages, and back."""
 
 from collections.abc import Collection
+from functools import lru_cache
 from typing import Any
 
 from cellcache.controller.inventory import GATEWAY_MAC
-from cellcache.controller.openflow.flows import Flow
+from cellcache.controller.openflow.flows import Flow, Match
 from cellcache.controller.openflow.runtime import PROTOCOL, arp, ethernet, ofproto, packet, parser
 
 COOKIE = 0xCE11CAC4E
 """Marks our flows. Those with another cookie are somebody else's, and are left alone."""
 _WHOLE_COOKIE = 2**64 - 1
+_ANY = parser.OFPMatch()
 _FOREIGN_ACTIONS = -1  # No port has this number, so a flow that was tampered with never equals ours.
 
 
@@ -19,31 +21,45 @@ def encode(message: Any, xid: int) -> bytes:
     return bytes(message.buf)
 
 
+class _Packed:
+    """A part of a message, serialised once. Flows share actions, and each match is used at least twice."""
+
+    def __init__(self, part: Any) -> None:
+        part.serialize(packed := bytearray(), 0)
+        self._packed, self.len = bytes(packed), len(packed)
+
+    def serialize(self, buffer: bytearray, offset: int) -> int:
+        buffer[offset:] = self._packed
+        return self.len
+
+
+@lru_cache(maxsize=4096)
+def _match(fields: Match) -> _Packed:
+    return _Packed(parser.OFPMatch(**dict(fields)))
+
+
+@lru_cache(maxsize=1024)
+def _instructions(set_mac: str | None, out_port: int | None) -> list[_Packed]:
+    actions = [parser.OFPActionSetField(eth_dst=set_mac)] if set_mac else []
+    if out_port is not None:
+        actions.append(parser.OFPActionOutput(out_port, ofproto.OFPCML_NO_BUFFER))
+    return [_Packed(parser.OFPInstructionActions(ofproto.OFPIT_APPLY_ACTIONS, actions))] if actions else []
+
+
+def _flow_mod(flow: Flow, instructions: list[_Packed], **fields: int) -> Any:
+    message = parser.OFPFlowMod(PROTOCOL, cookie=COOKIE, priority=flow.priority, match=_ANY, **fields)
+    message.match, message.instructions = _match(flow.match), instructions
+    return message
+
+
 def add(flow: Flow) -> Any:
     """An add replaces the flow with the same match and priority in one step."""
-    actions = [parser.OFPActionSetField(eth_dst=flow.set_mac)] if flow.set_mac else []
-    if flow.out_port is not None:
-        actions.append(parser.OFPActionOutput(flow.out_port, ofproto.OFPCML_NO_BUFFER))
-    return parser.OFPFlowMod(
-        PROTOCOL,
-        cookie=COOKIE,
-        priority=flow.priority,
-        match=parser.OFPMatch(**dict(flow.match)),
-        instructions=[parser.OFPInstructionActions(ofproto.OFPIT_APPLY_ACTIONS, actions)] if actions else [],
-    )
+    return _flow_mod(flow, _instructions(flow.set_mac, flow.out_port))
 
 
 def delete(flow: Flow) -> Any:
-    return parser.OFPFlowMod(
-        PROTOCOL,
-        cookie=COOKIE,
-        cookie_mask=_WHOLE_COOKIE,
-        command=ofproto.OFPFC_DELETE_STRICT,
-        priority=flow.priority,
-        match=parser.OFPMatch(**dict(flow.match)),
-        out_port=ofproto.OFPP_ANY,
-        out_group=ofproto.OFPG_ANY,
-    )
+    anywhere = {"out_port": ofproto.OFPP_ANY, "out_group": ofproto.OFPG_ANY}
+    return _flow_mod(flow, [], command=ofproto.OFPFC_DELETE_STRICT, cookie_mask=_WHOLE_COOKIE, **anywhere)
 
 
 def barrier() -> Any:
