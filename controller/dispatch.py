@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from itertools import chain, pairwise
+from itertools import pairwise
 
 from cellcache.controller.core import Core
 from cellcache.controller.fills import Fill
@@ -35,8 +35,11 @@ class Dispatcher:
         self._wiring = wiring
         self._journal = journal
         self._wanted: dict[Route, Path] = {}
-        self._fixed = wiring.fixed_flows()
-        self._attachments: dict[tuple[str, str], tuple[Flow, ...]] = {}
+        self._attached: set[tuple[str, str]] = set()
+        self._standing: dict[str, dict[FlowKey, Flow]] = {switch: {} for switch in wiring.servers}
+        """By switch, the flows that no path owns."""
+        for flow in wiring.fixed_flows():
+            self._standing[flow.switch][flow.key] = flow
         self._desired: dict[str, dict[FlowKey, Flow]] = {}
         self._desired_revision = -1
 
@@ -50,12 +53,14 @@ class Dispatcher:
         for route, request_id, content in uses:
             if not (path := self._wanted[route]).content:
                 path.request, path.content = request_id, content
-        self._attachments = {
-            (user, station): self._attachments.get((user, station))
-            or self._wiring.attachment_flows(user, station)
-            for user, stations in memory.cells.items()
-            for station in stations
-        }
+        attached = {(user, station) for user, stations in memory.cells.items() for station in stations}
+        for attachment in sorted(attached ^ self._attached):
+            for flow in self._wiring.attachment_flows(*attachment):
+                if attachment in attached:
+                    self._standing[flow.switch][flow.key] = flow
+                else:
+                    del self._standing[flow.switch][flow.key]
+        self._attached = attached
         self._desired_revision = -1
 
     def advance(self, now_s: float, tables: Mapping[str, SwitchTable], using: Collection[int]) -> None:
@@ -76,8 +81,8 @@ class Dispatcher:
         """By switch, the flows that it should hold now."""
         if self._desired_revision != self.paths.revision:
             self._desired_revision = self.paths.revision
-            self._desired = {switch: {} for switch in self._wiring.servers}
-            for flow in chain(self._fixed, *self._attachments.values(), self.paths.flows()):
+            self._desired = {switch: flows.copy() for switch, flows in self._standing.items()}
+            for flow in self.paths.flows():
                 self._desired[flow.switch][flow.priority, flow.match] = flow
         return self._desired
 

@@ -16,7 +16,7 @@ from cellcache.controller.worker import Worker, WorkerLost
 from cellcache.topology.errors import InputError, RunError
 
 _ROUTINE_S = 0.1
-_GATHER_S = 0.004  # Barrier replies come in crowds, and one step serves them all.
+_GATHER_S = 0.008  # Barrier replies come in crowds, and one step serves them all.
 _EPOCH_S = time.time() - time.monotonic()
 
 
