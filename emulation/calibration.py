@@ -10,6 +10,8 @@ from cellcache.emulation.network import Network
 from cellcache.topology.errors import RunError
 from cellcache.topology.world import World
 
+LEAST_LINKS_IN_TOLERANCE = 0.9
+_ATTEMPTS = 4
 _MOST_LINKS = 32
 _ROUNDS = 7
 _GAP_S = 0.0005
@@ -50,7 +52,19 @@ async def _errors_ms(targets: list[_Target], timeout_s: float) -> list[float]:
 
 
 def calibrate(world: World, network: Network, links: Links, cells: Cells) -> dict[str, float]:
-    """Set the overheads on the idle network, and say how far the links are from their RTTs after that."""
+    """Set the overheads on the idle network, and say how far the links are from their RTTs after that.
+
+    A moment's disturbance here would bias the whole run, so a poor result is measured again.
+    """
+    for _ in range(_ATTEMPTS):
+        links.set_overheads(0, 0, cells)
+        result = _attempt(world, network, links, cells)
+        if result["links_in_tolerance"] >= LEAST_LINKS_IN_TOLERANCE:
+            break
+    return result
+
+
+def _attempt(world: World, network: Network, links: Links, cells: Cells) -> dict[str, float]:
     inventory = network.inventory
     addresses = {server.id: server.link_address for server in inventory.servers}
     addresses |= {user.id: user.address for user in inventory.users}
@@ -69,19 +83,18 @@ def calibrate(world: World, network: Network, links: Links, cells: Cells) -> dic
         return asyncio.run(_errors_ms(targets, inventory.silence_s + 2))
 
     alone_ms = max(0, median(errors_ms(wired)))
-    links.radio_overhead_ms = max(0, median(errors_ms(radio) or [alone_ms]))
+    radio_ms = max(0, median(errors_ms(radio) or [alone_ms]))
     # Alone, a wired link is measured through two switches. In a route it adds one, as a radio link does.
     # No delay is right for both, so the error is shared between them.
-    links.wired_overhead_ms = max((alone_ms + links.radio_overhead_ms) / 2, alone_ms - _MOST_SHARED_MS)
-    links.set_wired()
-    links.move(cells, gently=False)
+    wired_ms = max((alone_ms + radio_ms) / 2, alone_ms - _MOST_SHARED_MS)
+    links.set_overheads(wired_ms, radio_ms, cells)
     left = errors_ms(wired + radio)
     shares = [
         abs(error) / tolerance_ms(t.configured_ms) for error, t in zip(left, wired + radio, strict=True)
     ]
     return {
-        "wired_overhead_ms": links.wired_overhead_ms,
-        "radio_overhead_ms": links.radio_overhead_ms,
+        "wired_overhead_ms": wired_ms,
+        "radio_overhead_ms": radio_ms,
         "idle_error_ms": median(map(abs, left)),
         "links_in_tolerance": sum(share <= 1 for share in shares) / len(wired + radio),
     }

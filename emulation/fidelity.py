@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 import psutil
 
-from cellcache.emulation.calibration import tolerance_ms
+from cellcache.emulation.calibration import LEAST_LINKS_IN_TOLERANCE, tolerance_ms
 
 _LEAST_HEADROOM = 0.15
 _NOTABLE_STEAL = 0.02
 _MOST_EVENT_LATENESS = 0.1
 _MOST_AGENT_LATENESS = 0.02
 _MOST_DELAY_LINE_LATENESS_MS = 0.5
-_LEAST_LINKS_IN_TOLERANCE = 0.9
 _LEAST_QUIET_IN_TOLERANCE = 0.75
 
 
@@ -67,7 +66,7 @@ class Fidelity:
             (dropped > 0, f"the delay line could not keep up, and dropped {dropped:.0f} frames"),
             (bool(misshaped), f"{len(misshaped)} link directions do not read back from tc as they were set"),
             (
-                in_tolerance < _LEAST_LINKS_IN_TOLERANCE,
+                in_tolerance < LEAST_LINKS_IN_TOLERANCE,
                 f"only {in_tolerance:.0%} of idle links had their RTT within 0.3 ms or 10%; raise the RTTs",
             ),
         ]

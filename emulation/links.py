@@ -16,8 +16,7 @@ _RATE_STEP = 0.05  # A radio keeps its rate until it is this far off, which spar
 class Links:
     def __init__(self, world: World, network: Network, medium: Medium) -> None:
         self.medium = medium
-        self.wired_overhead_ms = self.radio_overhead_ms = 0.0
-        """What the machine itself adds to a round trip. It is taken off the added delay."""
+        self._wired_overhead_ms = self._radio_overhead_ms = 0.0
         self.impaired = False
         """Radio loss and jitter are held off until the links have been calibrated."""
         self.attached: dict[str, list[RadioLink | None]] = {
@@ -30,12 +29,18 @@ class Links:
         self._numbers = {user: 2 * index + 1 for index, user in enumerate(world.users)}
         self._down: set[LinkKey] = set()
 
+    def set_overheads(self, wired_ms: float, radio_ms: float, cells: Cells) -> None:
+        """Shape every link, with what the machine itself adds to a round trip taken off its delay."""
+        self._wired_overhead_ms, self._radio_overhead_ms = wired_ms, radio_ms
+        self.set_wired()
+        self.move(cells, gently=False)
+
     def set_wired(self, down: Collection[LinkKey] = (), silent: Collection[LinkKey] = ()) -> None:
         """A link that is down loses its carrier. A silent one keeps it, and drops everything."""
         ends = self._network.wire_ends
         shapes: dict[Direction, Shape] = {}
         for link in self._world.links:
-            delay_ms = max(0, link.rtt_ms - self.wired_overhead_ms) / 2
+            delay_ms = max(0, link.rtt_ms - self._wired_overhead_ms) / 2
             shape = Shape(link.rate_mbps, delay_ms, loss=link_key(link.a, link.b) in silent)
             one, other = ends[link.a, link.b], ends[link.b, link.a]
             shapes |= {Direction(one, other): shape, Direction(other, one): shape}
@@ -86,5 +91,5 @@ class Links:
         radio, rate_mbps = self._world.scenario.radio, link.rate_mbps
         if old and math.isclose(old.rate_mbps, rate_mbps, rel_tol=_RATE_STEP):
             rate_mbps = old.rate_mbps
-        delay_ms = max(0, link.rtt_ms - self.radio_overhead_ms) / 2
+        delay_ms = max(0, link.rtt_ms - self._radio_overhead_ms) / 2
         return Shape(rate_mbps, delay_ms, *((radio.jitter_ms / 2, radio.loss) if self.impaired else ()))

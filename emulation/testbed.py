@@ -50,8 +50,7 @@ class Testbed:
         )
         self.links = Links(world, network, medium)
         cells = next(world.events()).cells
-        self.links.set_wired()
-        self.links.move(cells, gently=False)
+        self.links.set_overheads(0, 0, cells)
         if misshaped := medium.misshaped():
             raise RunError(f"tc does not show the shaping that was set on {len(misshaped)} link directions")
         progress("Shaping links", 1, 1)
