@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from cellcache.emulation.addressing import host_name, hosts_file, inventory_of
+from cellcache.emulation.awake import keep_cores_awake
 from cellcache.emulation.calibration import calibrate
 from cellcache.emulation.capture import Captures
 from cellcache.emulation.job import Job
@@ -76,6 +77,8 @@ class Testbed:
         self.users.ask(10 * inventory.silence_s, stop=True)  # It answers once it has reported the cells.
         time.sleep(inventory.silence_s / 5)  # For their flows to go in.
         progress("Calibrating", 0, 1)
+        if not kernel:
+            keep_cores_awake()
         self.calibration = calibrate(world, network, self.links, cells)
         self.links.impaired = True
         medium.statistics()
