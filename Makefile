@@ -49,11 +49,11 @@ lint: ## Check style, types and layers
 bench: ## Run the benchmarks, one after another
 	@scripts/setup.sh test
 	$(BIN)/python benchmarks/solvers.py
-	$(BIN)/python benchmarks/policies.py
 	$(BIN)/python benchmarks/importing.py
 	$(AS_ROOT) $(BIN)/python benchmarks/calibration.py
 	$(AS_ROOT) $(BIN)/python benchmarks/recovery.py
 	$(AS_ROOT) $(BIN)/python benchmarks/endurance.py
+	$(BIN)/python benchmarks/policies.py
 
 chaos: ## Break a running emulation at random, and check that it recovers
 	@scripts/setup.sh test
