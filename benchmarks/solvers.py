@@ -6,7 +6,6 @@ folders, it measures those.
 
 import argparse
 import multiprocessing
-import resource
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -90,7 +89,8 @@ def city(scale: float) -> tuple[int, int, float, float, float]:
 
 
 def peak_mb() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    """Not getrusage, whose peak a new process inherits from its parent."""
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
 
 
 def generated(seeds: int, largest: float) -> list[str]:
