@@ -32,15 +32,18 @@ class Fidelity:
         """From each event's nominal start until the links and the users had been told of it."""
         self.agent_lateness_s: list[float] = []
         """From a segment's being due until its user asked for it."""
-        self.troubles: list[str] = []
-        """Anything else that spoils the figures."""
         self._event_ms = event_s * 1000
         self._calibration = calibration
         self._cpu_at_start = _cpu_seconds()
 
     def verdict(
-        self, delay_line: dict[str, float], misshaped: list[str], quiet_links: Sequence[tuple[float, float]]
+        self,
+        delay_line: dict[str, float],
+        misshaped: list[str],
+        quiet_links: Sequence[tuple[float, float]],
+        troubles: list[str],
     ) -> dict[str, Any]:
+        """`troubles` is anything else that spoils the figures."""
         spare, stolen, total = (
             now - then for now, then in zip(_cpu_seconds(), self._cpu_at_start, strict=True)
         )
@@ -70,7 +73,7 @@ class Fidelity:
                 f"only {in_tolerance:.0%} of idle links had their RTT within 0.3 ms or 10%; raise the RTTs",
             ),
         ]
-        reasons = [*(reason for failed, reason in checks if failed), *self.troubles]
+        reasons = [*(reason for failed, reason in checks if failed), *troubles]
         steal = stolen / total if total else 0.0
         if reasons and steal > _NOTABLE_STEAL:
             reasons.append(f"this virtual machine's host took {steal:.0%} of its CPU time, which may be why")

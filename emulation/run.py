@@ -58,7 +58,7 @@ class Run:
 
     def play(self, after_event: Callable[[], None]) -> None:
         """Until the scenario ends or, with `hold`, until asked to stop."""
-        scenario, requests = self.job.scenario, self.tally.requests
+        scenario = self.job.scenario
         for event in self.world.events():
             start_s = self._zero_s + event.index * scenario.event_s
             # Ahead of the event, since tc takes a while. Users learn of it when the event begins.
@@ -75,11 +75,7 @@ class Run:
             self.observer.sample(event.index, self.conditions.flows)
             self._wait_until(start_s + _CLOSE * scenario.event_s)
             self._end(event)
-            if (
-                not self.finished
-                and event.index + 1 >= scenario.events
-                and requests.total() == 2 * requests["arrived"]
-            ):
+            if not self.finished and event.index + 1 >= scenario.events and not self.tally.open_requests():
                 self.finished, self.observer.playing, self._verdict = True, False, self._judge()
             after_event()
             if self.finished and not self.job.hold:
@@ -151,7 +147,7 @@ class Run:
                 self.conditions.restate()
 
     def _judge(self) -> dict[str, Any]:
-        testbed, troubles = self.testbed, self.fidelity.troubles
+        testbed, troubles = self.testbed, []
         for process in testbed.processes:
             if process.crashes or process.has_raised():
                 troubles.append(f"the {process.name} process crashed or raised; see logs/{process.name}.log")
@@ -164,7 +160,9 @@ class Run:
             troubles.append(f"iperf3 ended early {failures} times, so background traffic was missing")
         with self.conditions.lock:
             medium = testbed.links.medium
-            return self.fidelity.verdict(medium.statistics(), medium.misshaped(), self.observer.quiet_links)
+            return self.fidelity.verdict(
+                medium.statistics(), medium.misshaped(), self.observer.quiet_links, troubles
+            )
 
     def _hear(self, kind: str, value: Any) -> None:
         if kind == "totals":

@@ -28,6 +28,10 @@ class Tally:
         elif isinstance(row, RequestRow):
             self.requests[row.status] += 1
 
+    def open_requests(self) -> int:
+        ended = sum(count for status, count in self.requests.items() if status != "arrived")
+        return self.requests["arrived"] - ended
+
     def delivered_bytes(self) -> int:
         return self.bytes["delivered_bytes"] + self.bytes["stock_bytes"]
 
