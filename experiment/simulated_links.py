@@ -20,6 +20,8 @@ _BURST_BYTES = 3 * 1514  # HTB sends a packet while it has any token left, so on
 _EXCHANGE_S = 0.002  # What the two agents spend on one HTTP exchange, as seen in an emulation.
 _INITIAL_WINDOW = 10  # Packets.
 _CUBIC_BACKOFF = 0.7
+_TIMEOUT_S = 0.2  # What Linux adds to the RTT, at least, before it retransmits unprompted.
+_TAIL_PACKETS = 1.5  # A loss this near a transfer's end has no later packet to reveal it. Fitted.
 _SAWTOOTH_S = 1.7  # Of a background flow's queue. Not a multiple of an event, so samples see all of it.
 
 
@@ -234,7 +236,12 @@ class QueueLinks(Links):
             first_s = max(first_s, start_s - burst_s) + onward_s
             last_s = max(last_s, start_s + sending_s - burst_s) + onward_s
         slow_start_s = math.ceil(math.log2(packets / _INITIAL_WINDOW + 1) - 1) * round_trip_s
-        return max(last_s - now_s, first_s - now_s + slow_start_s) + lost * round_trip_s
+        recovery_s = self._recovery_s(packets, round_trip_s) if lost else 0.0
+        return max(last_s - now_s, first_s - now_s + slow_start_s) + recovery_s
+
+    def _recovery_s(self, packets: int, round_trip_s: float) -> float:
+        timed_out = self._random.random() * packets < _TAIL_PACKETS
+        return round_trip_s + _TIMEOUT_S * timed_out
 
 
 def links_of(world: World) -> Links:

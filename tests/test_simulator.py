@@ -66,6 +66,17 @@ def test_a_background_flow_fills_the_queue_whatever_its_size():
         assert len(probed) == 10 and all(row.rtt_ms > 0.6 * queue_ms for row in probed)
 
 
+def test_a_full_queue_makes_transfers_time_out_and_short_ones_most():
+    def timed_out(segment_bytes, flow):
+        settings = {"background__schedule": flow, "scale__segment_bytes": segment_bytes}
+        scenario = line(*range(0, 90, 10), events=100, network__access={"rate_mbps": 2}, **settings)
+        found = waits(simulate(scenario, "origin-only"))
+        return sum(wait_ms > 250 for wait_ms in found) / len(found)
+
+    flow = [{"event": 0, "duration_events": 100, "a": "mbs1", "b": "sbs1"}]
+    assert timed_out(4000, flow) > timed_out(10_000, flow) > timed_out(4000, []) == 0
+
+
 def test_load_near_the_rate_shows_in_waits_and_probes():
     light, heavy = (simulate(line(*[0] * count), "origin-only") for count in (2, 46))
     assert heavy.summary["wait_ms"]["mean"] > 1.5 * light.summary["wait_ms"]["mean"]
