@@ -85,6 +85,15 @@ def test_adaptive_moves_a_request_only_when_the_gain_outweighs_the_move(rtt_ms, 
     assert adaptive.plan(problem, context).routes["r0"][0] == source
 
 
+@pytest.mark.parametrize(("rtt_ms", "source"), [(1, "m"), (40, "a")])
+def test_adaptive_gives_up_a_wanted_copy_to_get_a_reader_past_a_full_queue(rtt_ms, source):
+    problem = snapshot([("u", "x")], {"u": "a"}, {("m", "a"): rtt_ms}, storage=(4000, 4000, 0))
+    context = holding(
+        {"m": ["x"], "a": ["y"]}, routes={"r0": ("m", "a", "u")}, progress={"r0": 0.25}, demand={"y": 3}
+    )
+    assert adaptive.plan(problem, context).routes["r0"][0] == source
+
+
 def test_adaptive_spreads_its_own_load_over_equal_links():
     problem = snapshot([("u", "x")] * 12, {"u": "ab"}, storage=(0, 0, 0))
     capacity = dict.fromkeys([("m", "a"), ("m", "b")], 4000)  # Ten requests' worth.

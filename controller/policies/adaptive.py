@@ -23,7 +23,7 @@ from cellcache.controller.policies.adaptive_links import LinkPrices
 from cellcache.controller.policies.routing import Costs
 from cellcache.topology.snapshot import Request, Snapshot
 
-MOVE_MS = 150.0
+MOVE_MS = 60.0
 """A request's first change of source. Each further one costs that much more."""
 KEEP_MS, KEEP_SHARE = 3.0, 0.3
 """A route stays until another from the same source is cheaper by this much and by this share."""

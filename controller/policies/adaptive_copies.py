@@ -16,9 +16,9 @@ from cellcache.topology.snapshot import Snapshot
 
 BACKHAUL_MS = 80.0
 """The price of a segment from the origin: the wait that we would rather put on a user than pay it."""
-FILL_WEIGHT = 0.2
+FILL_WEIGHT = 0.15
 """Nobody waits for a segment that is pulled ahead, but it is in the way of others: this share of its cost."""
-HORIZON = 0.5
+HORIZON = 0.3
 """The requests expected for a content, for each one remembered."""
 UNREACHABLE_MS = 1e6
 _NEARBY = 48  # Stations tried for a copy that has to move. It bounds the work in a large network.

@@ -9,8 +9,9 @@ from cellcache.controller.plan import Context, Route
 from cellcache.controller.policies.routing import Routes
 from cellcache.topology.snapshot import Link, Snapshot
 
-QUEUE_WEIGHT = 2.0
-"""A standing queue is a full one, and the packets that it drops cost a segment another round trip."""
+QUEUE_WEIGHT = 5.0
+"""A standing queue is a full one. With the retransmissions and timeouts that its drops cause, an emulated
+segment waits this many times the queue's length."""
 SENDING_WEIGHT, BOTTLENECK_WEIGHT = 0.15, 0.6
 """Shares of a segment's sending time. A route's links send at the same time, so each bears a little of it,
 and any route with a wired link bears most of it once."""
