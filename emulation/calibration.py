@@ -11,11 +11,11 @@ from cellcache.topology.errors import RunError
 from cellcache.topology.world import World
 
 LEAST_LINKS_IN_TOLERANCE = 0.9
+MOST_SHARED_MS = 0.05
 _ATTEMPTS = 4
 _MOST_LINKS = 32
 _ROUNDS = 7
 _GAP_S = 0.0005
-_MOST_SHARED_MS = 0.05
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ def _attempt(world: World, network: Network, links: Links, cells: Cells) -> dict
     radio_ms = max(0, median(errors_ms(radio) or [alone_ms]))
     # Alone, a wired link is measured through two switches. In a route it adds one, as a radio link does.
     # No delay is right for both, so the error is shared between them.
-    wired_ms = max((alone_ms + radio_ms) / 2, alone_ms - _MOST_SHARED_MS)
+    wired_ms = max((alone_ms + radio_ms) / 2, alone_ms - MOST_SHARED_MS)
     links.set_overheads(wired_ms, radio_ms, cells)
     left = errors_ms(wired + radio)
     shares = [

@@ -7,6 +7,7 @@ import numpy as np
 import psutil
 
 from cellcache.emulation.calibration import LEAST_LINKS_IN_TOLERANCE, tolerance_ms
+from cellcache.emulation.drift import Drift
 
 _LEAST_HEADROOM = 0.15
 _NOTABLE_STEAL = 0.02
@@ -27,13 +28,14 @@ def _p95_ms(values_s: Sequence[float]) -> float:
 
 
 class Fidelity:
-    def __init__(self, event_s: float, calibration: dict[str, float]) -> None:
+    def __init__(self, event_s: float, calibration: dict[str, float], drift: Drift) -> None:
         self.event_lateness_s: list[float] = []
         """From each event's nominal start until the links and the users had been told of it."""
         self.agent_lateness_s: list[float] = []
         """From a segment's being due until its user asked for it."""
         self._event_ms = event_s * 1000
         self._calibration = calibration
+        self._drift = drift
         self._cpu_at_start = _cpu_seconds()
 
     def verdict(
@@ -88,4 +90,5 @@ class Fidelity:
             "delay_line": delay_line or None,
             "misshaped_links": len(misshaped),
             "calibration": self._calibration,
+            "wired_overhead_ms": {"least": self._drift.least_ms, "most": self._drift.most_ms},
         }

@@ -28,12 +28,17 @@ class Links:
         self._macs = {user.id: user.mac for user in network.inventory.users}
         self._numbers = {user: 2 * index + 1 for index, user in enumerate(world.users)}
         self._down: set[LinkKey] = set()
+        self._silent: set[LinkKey] = set()
 
     def set_overheads(self, wired_ms: float, radio_ms: float, cells: Cells) -> None:
         """Shape every link, with what the machine itself adds to a round trip taken off its delay."""
-        self._wired_overhead_ms, self._radio_overhead_ms = wired_ms, radio_ms
-        self.set_wired()
+        self.correct_overheads(wired_ms, radio_ms)
         self.move(cells, gently=False)
+
+    def correct_overheads(self, wired_ms: float, radio_ms: float) -> None:
+        """Wired links follow at once, and radio links at the next `move`."""
+        self._wired_overhead_ms, self._radio_overhead_ms = wired_ms, radio_ms
+        self.set_wired(self._down, self._silent)
 
     def set_wired(self, down: Collection[LinkKey] = (), silent: Collection[LinkKey] = ()) -> None:
         """A link that is down loses its carrier. A silent one keeps it, and drops everything."""
@@ -47,7 +52,7 @@ class Links:
         self.medium.apply(shapes)
         for up, links in ((True, self._down - set(down)), (False, set(down) - self._down)):
             self.medium.set_up([ends[end] for a, b in links for end in ((a, b), (b, a))], up)
-        self._down = set(down)
+        self._down, self._silent = set(down), set(silent)
 
     def move(self, cells: Cells, gently: bool) -> None:
         """Attach each user's radios to these cells, and set those links' rates and delays.

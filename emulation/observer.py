@@ -25,6 +25,8 @@ class Observer:
         """Off once the scenario is over and the network is only being held."""
         self.quiet_links: list[tuple[float, float]] = []
         """The estimated and the configured RTT of each wired link that had no traffic, at each event."""
+        self.quiet_errors_ms: list[float] = []
+        """At the latest event, those links' estimates less their RTTs."""
         self._configured_ms = {link_key(link.a, link.b): link.rtt_ms for link in testbed.world.links}
         self._testbed = testbed
         self._record = record
@@ -65,10 +67,13 @@ class Observer:
         """A link that carries nothing has no queue, so any extra RTT there is the machine's doing."""
         routes = [use["route"] or () for use in (*state["requests"], *state["fills"])]
         busy = loaded.union(link_key(*hop) for route in routes for hop in pairwise(route))
+        quiet = []
         for link in state["links"]:
             key = link_key(link["a"], link["b"])
             if key in self._configured_ms and key not in busy and link["rtt_ms"] is not None:
-                self.quiet_links.append((link["rtt_ms"], self._configured_ms[key]))
+                quiet.append((link["rtt_ms"], self._configured_ms[key]))
+        self.quiet_links += quiet
+        self.quiet_errors_ms = [rtt_ms - configured_ms for rtt_ms, configured_ms in quiet]
 
     def _read_journal(self) -> None:
         for entry in (self._testbed.read_controller(f"journal?after={self._sequence}") or {}).get(

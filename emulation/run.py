@@ -7,6 +7,7 @@ from dataclasses import asdict
 from typing import Any
 
 from cellcache.emulation.conditions import Conditions
+from cellcache.emulation.drift import Drift
 from cellcache.emulation.fidelity import Fidelity
 from cellcache.emulation.job import Job
 from cellcache.emulation.network import Progress
@@ -52,7 +53,9 @@ class Run:
         self.testbed = Testbed(job, self.world, running, heed, self._hear)
         self._zero_s = time.monotonic() + 0.1
         self.startup_s = self._zero_s - started_s
-        self.fidelity = Fidelity(job.scenario.event_s, self.testbed.calibration)
+        calibration, settling_s = self.testbed.calibration, self.testbed.inventory.silence_s
+        self._drift = Drift(calibration["wired_overhead_ms"], calibration["radio_overhead_ms"], settling_s)
+        self.fidelity = Fidelity(job.scenario.event_s, calibration, self._drift)
         self.conditions = Conditions(self.testbed, self._note)
         self.observer = Observer(self.testbed, self._record, self._zero_s)
 
@@ -75,6 +78,7 @@ class Run:
             self.observer.sample(event.index, self.conditions.flows)
             self._wait_until(start_s + _CLOSE * scenario.event_s)
             self._end(event)
+            self._follow_drift()
             if not self.finished and event.index + 1 >= scenario.events and not self.tally.open_requests():
                 self.finished, self.observer.playing, self._verdict = True, False, self._judge()
             after_event()
@@ -110,6 +114,13 @@ class Run:
         if not self.finished:
             self._record(row)
         self._recorder.flush()
+
+    def _follow_drift(self) -> None:
+        # Each reading counts once: none comes while the controller is away, or the network is held.
+        drift, errors_ms, self.observer.quiet_errors_ms = self._drift, self.observer.quiet_errors_ms, []
+        if drift.follow(time.monotonic(), errors_ms):
+            with self.conditions.lock:
+                self.testbed.links.correct_overheads(drift.wired_ms, drift.radio_ms)
 
     def _event_row(self, index: int) -> EventRow:
         self.testbed.servers.ask(self.job.scenario.event_s * (1 - _CLOSE) / 4, totals=True)
