@@ -1,11 +1,11 @@
 """`adaptive`, `lru` and `origin-only`: their choices on small snapshots, and their behaviour over a run."""
 
 from collections import Counter
-from itertools import pairwise
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from settling import changes_by_event, steady_congestion
 
 from cellcache.controller.plan import Context
 from cellcache.controller.policies import adaptive, lru, origin_only
@@ -164,37 +164,9 @@ def test_plans_are_valid_and_explained_whatever_came_before(situation):
             assert all(sum(c.parts.values()) == pytest.approx(c.cost) for c in offered)
 
 
-def changes_by_event(results):
-    routes = {}
-    for row in results.tables["latencies"]:
-        routes.setdefault(row.request, []).append(row)
-    return Counter(b.event for rows in routes.values() for a, b in pairwise(rows) if a.route != b.route)
-
-
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_routes_settle_under_steady_congestion(seed):
-    """Thirty long requests, enough to load the links, and from event 5 on, two saturated links."""
-    flows = [("origin", "mbs1"), ("mbs2", "sbs5")]
-    scenario = load_scenario(
-        "mesh",
-        {
-            "seed": seed,
-            "events": 30,
-            "network.small_cells_per_macro": 4,
-            "users": {"count": 30, "mobility": "static"},
-            "library": {"count": 30, "sizes_mb": [4000, 24_000]},
-            "requests": {
-                "rate": 0,
-                "duration_events": 30,
-                "schedule": [{"event": 0, "user": f"ue{i}", "content": f"c{i}"} for i in range(1, 31)],
-            },
-            "background": {
-                "flows": 0,
-                "schedule": [{"event": 5, "duration_events": 25, "a": a, "b": b} for a, b in flows],
-            },
-        },
-    )
-    results = simulate(scenario, "adaptive")
+    results = simulate(steady_congestion(seed), "adaptive")
     changes = changes_by_event(results)
     assert changes[5] > 0, "it must get out of the way"
     assert [event for event in changes if 8 <= event < 29] == []
