@@ -14,6 +14,7 @@ import psutil
 
 from cellcache.emulation.job import Datapath
 from cellcache.topology.errors import InputError
+from cellcache.topology.loading import load_scenario
 from cellcache.topology.world import World
 
 _PACKAGES = {
@@ -147,3 +148,11 @@ def check_fit(world: World) -> None:
             trial.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, name.encode())
     except OSError:
         raise InputError(f"transport.congestion_control: this kernel has no {name!r}; try cubic") from None
+
+
+if __name__ == "__main__":  # For a study, whose layer may not import this one.
+    try:
+        check_machine(None, capture=False)
+        check_fit(World(load_scenario(sys.argv[1])))
+    except InputError as refusal:
+        sys.exit(str(refusal))

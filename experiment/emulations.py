@@ -1,16 +1,19 @@
 """Runs jobs as emulations, one at a time, since two at once would spoil each other's timings."""
 
+import os
 import signal
 import subprocess
 import sys
 import tempfile
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from cellcache.experiment.folders import give_to_caller, make_folder, remove
 from cellcache.experiment.jobs import Job, Outcome
 from cellcache.topology.errors import InputError
 from cellcache.topology.loading import save_scenario
+from cellcache.topology.scenario import Scenario
 
 _CLEAN_UP_S = 60
 
@@ -41,25 +44,39 @@ def _complaint(log: Path) -> str:
     return message[:2000] if found else text.rpartition("\n")[2]
 
 
+@contextmanager
+def _saved(scenario: Scenario) -> Iterator[str]:
+    with tempfile.TemporaryDirectory(prefix="cellcache-") as scratch:
+        save_scenario(scenario, path := Path(scratch, "scenario.yaml"))
+        yield str(path)
+
+
+def _require_root() -> None:
+    """`emulate` would say so too, but would offer its own command as the cure."""
+    if os.geteuid() != 0:
+        raise InputError("an emulation needs root; run the same command with sudo")
+
+
+def check_can_emulate(scenario: Scenario) -> None:
+    """Raises InputError if this machine would refuse the scenario."""
+    _require_root()
+    with _saved(scenario) as path:
+        command = [sys.executable, "-m", "cellcache.emulation.preflight", path]
+        asked = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True, check=False)
+    if asked.returncode:
+        raise InputError(asked.stderr.strip().rpartition("\n")[2])
+
+
 def run_emulated(jobs: Sequence[Job]) -> Generator[tuple[Job, Outcome], None, None]:
     """Each emulation writes its own folder, and its output goes to a .log file beside that."""
+    _require_root()
     for job in jobs:
         scenario, log = job.resolved(), job.folder.with_suffix(".log")
         remove(job.folder)
         make_folder(job.folder.parent)
-        with tempfile.TemporaryDirectory(prefix="cellcache-") as scratch:
-            path = Path(scratch, "scenario.yaml")
-            save_scenario(scenario, path)
-            options = ["--policy", job.policy, "--seed", str(scenario.seed), "--out", str(job.folder)]
-            command = [
-                sys.executable,
-                "-m",
-                "cellcache.cli",
-                "emulate",
-                str(path),
-                *options,
-                "--no-dashboard",
-            ]
+        options = ["--policy", job.policy, "--seed", str(scenario.seed), "--out", str(job.folder)]
+        with _saved(scenario) as path:
+            command = [sys.executable, "-m", "cellcache.cli", "emulate", path, *options, "--no-dashboard"]
             status = _wait(command, log)
         if status == 2:  # Bad input or a missing prerequisite would stop every other run too.
             raise InputError(f"{_complaint(log)} (from `emulate`; its output is in {log})")

@@ -9,7 +9,7 @@ from cellcache.controller.policies.registry import BUILT_IN
 from cellcache.experiment.cluster import connect, run_on_cluster
 from cellcache.experiment.conduct import Progress, Runner, conduct
 from cellcache.experiment.design import design
-from cellcache.experiment.emulations import run_emulated
+from cellcache.experiment.emulations import check_can_emulate, run_emulated
 from cellcache.experiment.published import PUBLISHED
 from cellcache.experiment.study import Study
 from cellcache.experiment.workers import cores, run_locally
@@ -59,6 +59,8 @@ def compare(
     runner: Runner = run_emulated if emulate else _simulator(jobs)
     chosen, sources = as_scenario(scenario), _listed(policies)
     manifest = design("comparison", "emulated" if emulate else "simulated", chosen, sources, seeds, baseline)
+    if emulate and overwrite:  # A refusal must not cost the results in `out`.
+        check_can_emulate(chosen)
     return conduct(manifest, chosen, sources, runner, out, overwrite, progress, repeat_untrusted)
 
 

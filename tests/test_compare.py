@@ -150,6 +150,16 @@ def test_bad_flags_are_refused_before_anything_is_written(tmp_path, monkeypatch,
 
 
 @pytest.mark.network
+def test_an_emulation_that_is_refused_overwrites_nothing(tmp_path):
+    api.compare("tiny", ["lru"], 1, out=tmp_path)
+    before = {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+    flags = ["--emulate", "--set", "users.count=2000", "--policy", "lru", "--out", tmp_path, "--overwrite"]
+    ended = cellcache("compare", "tiny", *flags)
+    assert ended.returncode == 2 and "too many to emulate" in ended.stderr
+    assert {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()} == before
+
+
+@pytest.mark.network
 def test_a_comparison_of_real_emulations(tmp_path):
     arguments = [
         "compare",
@@ -163,6 +173,7 @@ def test_a_comparison_of_real_emulations(tmp_path):
         "2,",
         "--out",
         tmp_path,
+        "--overwrite",
     ]
     ended = cellcache(*arguments)
     assert ended.returncode == 0, ended.stderr
