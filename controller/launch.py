@@ -4,6 +4,7 @@ import logging
 import socket
 import ssl
 import threading
+from contextlib import suppress
 from pathlib import Path
 
 from cellcache.controller.api import create_api
@@ -17,6 +18,10 @@ from cellcache.controller.start import Start
 from cellcache.controller.web import serve
 
 log = logging.getLogger("cellcache")
+
+# Python acts on a signal only when the main thread runs. One that comes just before `accept`, or that goes to
+# another thread, does not wake it.
+_SIGNAL_CHECK_S = 0.5
 
 
 def _talk(switch: socket.socket, address: tuple[str, int], tls: ssl.SSLContext | None) -> None:
@@ -51,6 +56,7 @@ def run_controller(start: Start) -> None:
     threads = min(256, 16 + len(inventory.servers) + len(inventory.users))
     serve(create_api(engine, read_token(None)), api, threads)
     shorten_pauses()
-    openflow.setblocking(True)
+    openflow.settimeout(_SIGNAL_CHECK_S)
     while True:
-        threading.Thread(target=_talk, args=(*openflow.accept(), tls), daemon=True).start()
+        with suppress(TimeoutError):
+            threading.Thread(target=_talk, args=(*openflow.accept(), tls), daemon=True).start()

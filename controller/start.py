@@ -3,6 +3,7 @@
 import importlib.util
 import json
 import os
+import signal
 import sys
 import traceback
 from dataclasses import asdict, dataclass
@@ -45,14 +46,15 @@ def _main(start: Start) -> None:
 
 
 if __name__ == "__main__":
-    # Always by os._exit, because the runtime's threads would keep the process alive.
+    # Always by os._exit, because the runtime's threads would keep the process alive. Ctrl-C raises nothing,
+    # because an exception that comes up in a finaliser or a green thread is swallowed.
+    if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
+        signal.signal(signal.SIGINT, lambda *_: os._exit(0))
     try:
         _main(Start(**json.loads(sys.argv[1])))
     except InputError as error:
         print(f"cellcache: {error}", file=sys.stderr, flush=True)
         os._exit(2)
-    except KeyboardInterrupt:
-        os._exit(0)
     except Exception:
         traceback.print_exc()
         os._exit(1)

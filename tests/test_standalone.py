@@ -84,6 +84,19 @@ def test_it_runs_beside_a_users_own_modules_and_ends_on_ctrl_c(tmp_path):
         assert controller.process.wait(30) == 0
 
 
+def test_ctrl_c_ends_it_whichever_thread_the_kernel_gives_it_to(tmp_path):
+    with (
+        started(tmp_path) as controller,
+        socket.create_connection(("127.0.0.1", controller.switches), 60) as switch,
+    ):
+        assert switch.recv(2) == HELLO
+        assert status(controller.api) == 200  # By now the main thread waits for the next switch.
+        pid = controller.process.pid
+        others = [int(name) for name in os.listdir(f"/proc/{pid}/task") if int(name) != pid]
+        os.kill(others[0], signal.SIGINT)
+        assert controller.process.wait(30) == 0
+
+
 def test_the_api_needs_the_token_which_is_never_printed(guarded):
     assert status(guarded.api) == 401
     assert status(guarded.api, Authorization=f"Bearer {TOKEN[::-1]}") == 401
