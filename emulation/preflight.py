@@ -14,7 +14,7 @@ import psutil
 
 from cellcache.emulation.job import Datapath
 from cellcache.topology.errors import InputError
-from cellcache.topology.loading import load_scenario
+from cellcache.topology.loading import for_policy, load_scenario
 from cellcache.topology.world import World
 
 _PACKAGES = {
@@ -153,6 +153,8 @@ def check_fit(world: World) -> None:
 if __name__ == "__main__":  # For a study, whose layer may not import this one.
     try:
         check_machine(None, capture=False)
-        check_fit(World(load_scenario(sys.argv[1])))
+        shared = load_scenario(sys.argv[1])
+        for policy in sys.argv[2:]:
+            check_fit(World(for_policy(shared, policy)))
     except InputError as refusal:
         sys.exit(str(refusal))

@@ -57,11 +57,11 @@ def _require_root() -> None:
         raise InputError("an emulation needs root; run the same command with sudo")
 
 
-def check_can_emulate(scenario: Scenario) -> None:
-    """Raises InputError if this machine would refuse the scenario."""
+def check_can_emulate(scenario: Scenario, policy_names: Sequence[str]) -> None:
+    """Raises InputError if this machine would refuse the scenario under any of the policies."""
     _require_root()
     with _saved(scenario) as path:
-        command = [sys.executable, "-m", "cellcache.emulation.preflight", path]
+        command = [sys.executable, "-m", "cellcache.emulation.preflight", path, *policy_names]
         asked = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True, check=False)
     if asked.returncode:
         raise InputError(asked.stderr.strip().rpartition("\n")[2])

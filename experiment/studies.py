@@ -60,7 +60,7 @@ def compare(
     chosen, sources = as_scenario(scenario), _listed(policies)
     manifest = design("comparison", "emulated" if emulate else "simulated", chosen, sources, seeds, baseline)
     if emulate and overwrite:  # A refusal must not cost the results in `out`.
-        check_can_emulate(chosen)
+        check_can_emulate(chosen, manifest.policies)
     return conduct(manifest, chosen, sources, runner, out, overwrite, progress, repeat_untrusted)
 
 

@@ -150,10 +150,11 @@ def test_bad_flags_are_refused_before_anything_is_written(tmp_path, monkeypatch,
 
 
 @pytest.mark.network
-def test_an_emulation_that_is_refused_overwrites_nothing(tmp_path):
+@pytest.mark.parametrize("setting", ["users.count=2000", "per_policy.lru.users.count=2000"])
+def test_an_emulation_that_is_refused_overwrites_nothing(tmp_path, setting):
     api.compare("tiny", ["lru"], 1, out=tmp_path)
     before = {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
-    flags = ["--emulate", "--set", "users.count=2000", "--policy", "lru", "--out", tmp_path, "--overwrite"]
+    flags = ["--emulate", "--set", setting, "--policy", "lru", "--out", tmp_path, "--overwrite"]
     ended = cellcache("compare", "tiny", *flags)
     assert ended.returncode == 2 and "too many to emulate" in ended.stderr
     assert {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()} == before
