@@ -13,7 +13,7 @@ from doc_tables import BACKHAUL, MOVES, WAIT, WAIT_P95, print_means, print_table
 
 from cellcache.experiment.api import InputError, Results, Study, read_results, read_study
 from cellcache.experiment.metrics import metrics
-from cellcache.experiment.study import Run, by_seed
+from cellcache.experiment.study import Run, by_seed, on_shared_seeds
 
 PAIRS = (("network-aware", "multi-hop"), ("adaptive", "network-aware"), ("adaptive", "lru"))
 SET_UP_S = 0.3
@@ -36,11 +36,10 @@ def differences(study: Study) -> None:
 
 
 def shared_runs(policy: str, simulated: Study, emulated: Study) -> list[list[Run]]:
-    both = [study.finished(policy) for study in (simulated, emulated)]
-    seeds = set.intersection(*({run.seed for run in runs} for runs in both))
-    if not seeds:
+    both = on_shared_seeds([study.finished(policy) for study in (simulated, emulated)])
+    if not all(both):
         raise InputError(f"the two comparisons share no seed of {policy}; give both the same --seeds")
-    return [[run for run in runs if run.seed in seeds] for runs in both]
+    return both
 
 
 def side_by_side(simulated: Study, emulated: Study) -> None:

@@ -4,15 +4,12 @@ import os
 import signal
 import subprocess
 import sys
-import tempfile
-from collections.abc import Generator, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Generator, Sequence
 from pathlib import Path
 
 from cellcache.experiment.folders import give_to_caller, make_folder, remove
-from cellcache.experiment.jobs import Job, Outcome
+from cellcache.experiment.jobs import Job, Outcome, saved
 from cellcache.topology.errors import InputError
-from cellcache.topology.loading import save_scenario
 from cellcache.topology.scenario import Scenario
 
 _CLEAN_UP_S = 60
@@ -44,13 +41,6 @@ def _complaint(log: Path) -> str:
     return message[:2000] if found else text.rpartition("\n")[2]
 
 
-@contextmanager
-def _saved(scenario: Scenario) -> Iterator[str]:
-    with tempfile.TemporaryDirectory(prefix="cellcache-") as scratch:
-        save_scenario(scenario, path := Path(scratch, "scenario.yaml"))
-        yield str(path)
-
-
 def _require_root() -> None:
     """`emulate` would say so too, but would offer its own command as the cure."""
     if os.geteuid() != 0:
@@ -60,8 +50,8 @@ def _require_root() -> None:
 def check_can_emulate(scenario: Scenario, policy_names: Sequence[str]) -> None:
     """Raises InputError if this machine would refuse the scenario under any of the policies."""
     _require_root()
-    with _saved(scenario) as path:
-        command = [sys.executable, "-m", "cellcache.emulation.preflight", path, *policy_names]
+    with saved(scenario) as path:
+        command = [sys.executable, "-m", "cellcache.emulation.preflight", str(path), *policy_names]
         asked = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True, check=False)
     if asked.returncode:
         raise InputError(asked.stderr.strip().rpartition("\n")[2])
@@ -75,9 +65,9 @@ def run_emulated(jobs: Sequence[Job]) -> Generator[tuple[Job, Outcome], None, No
         remove(job.folder)
         make_folder(job.folder.parent)
         options = ["--policy", job.policy, "--seed", str(scenario.seed), "--out", str(job.folder)]
-        with _saved(scenario) as path:
-            command = [sys.executable, "-m", "cellcache.cli", "emulate", path, *options, "--no-dashboard"]
-            status = _wait(command, log)
+        with saved(scenario) as path:
+            command = [sys.executable, "-m", "cellcache.cli", "emulate", str(path), "--no-dashboard"]
+            status = _wait([*command, *options], log)
         if status == 2:  # Bad input or a missing prerequisite would stop every other run too.
             raise InputError(f"{_complaint(log)} (from `emulate`; its output is in {log})")
         error = f"`emulate` ended with status {status}: {_complaint(log)} (see {log})" if status else None

@@ -2,7 +2,8 @@
 study's folder, so workers need not see it, and one that dies leaves nothing half written."""
 
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -34,11 +35,18 @@ def _contents(folder: Path) -> dict[str, bytes]:
     return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
+@contextmanager
+def saved(scenario: Scenario) -> Iterator[Path]:
+    """Its scenario.yaml, in a temporary folder with the files that it reads."""
+    with tempfile.TemporaryDirectory(prefix="cellcache-") as scratch:
+        save_scenario(scenario, path := Path(scratch, "scenario.yaml"))
+        yield path
+
+
 def packed(scenario: Scenario) -> dict[str, bytes]:
     """scenario.yaml and the files that it reads, by name: the same wherever the originals are kept."""
-    with tempfile.TemporaryDirectory(prefix="cellcache-") as scratch:
-        save_scenario(scenario, Path(scratch, "scenario.yaml"))
-        return _contents(Path(scratch))
+    with saved(scenario) as path:
+        return _contents(path.parent)
 
 
 def run_job(job: Job, inputs: Mapping[str, bytes] | None = None) -> Outcome:

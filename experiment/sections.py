@@ -20,7 +20,15 @@ from cellcache.experiment.grids import (
 )
 from cellcache.experiment.plotting import Drawing
 from cellcache.experiment.results import Results, distrust
-from cellcache.experiment.study import Run, Study, differing_keys, flat, point_text, value_text
+from cellcache.experiment.study import (
+    Run,
+    Study,
+    differing_keys,
+    flat,
+    on_shared_seeds,
+    point_text,
+    value_text,
+)
 from cellcache.topology.loading import dump_scenario
 
 _MOST_ROWS = 500
@@ -172,8 +180,8 @@ def _side_by_side(sources: Sequence[Source]) -> Section:
         for policy, runs in _finished(source).items():
             arms.setdefault(policy, {})[label] = runs
     for by_label in arms.values():
-        if shared := set.intersection(*({run.seed for run in runs} for runs in by_label.values())):
-            by_label.update({k: [run for run in runs if run.seed in shared] for k, runs in by_label.items()})
+        if all(shared := on_shared_seeds(by_label.values())):
+            by_label.update(dict(zip(by_label, shared, strict=True)))
     differing = differing_keys([source.scenario for source in sources], "name", "description")
     alarms = [f"DIFFERENT SCENARIOS: they differ in {', '.join(differing)}."] if differing else []
     facts = (

@@ -6,7 +6,7 @@ This module is its folder format, and the figures that follow from its runs.
 import hashlib
 import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
@@ -134,6 +134,12 @@ def _read_run(folder: Path, point: Point, policy: str, seed: int) -> Run:
 def by_seed(runs: list[Run], metric: str) -> dict[int, float]:
     values = {run.seed: lookup(run.summary or {}, metric) for run in runs}
     return {seed: value for seed, value in values.items() if value is not None}
+
+
+def on_shared_seeds(groups: Collection[list[Run]]) -> list[list[Run]]:
+    """Each group's runs on the seeds that every group has."""
+    shared = set.intersection(*({run.seed for run in runs} for runs in groups))
+    return [[run for run in runs if run.seed in shared] for runs in groups]
 
 
 class Study:
