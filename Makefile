@@ -9,7 +9,7 @@ PYTEST := env PYTHONDONTWRITEBYTECODE=1 HYPOTHESIS_STORAGE_DIRECTORY=/var/tmp/ce
 # The Vagrant guest sets these, so that the host can reach the dashboard.
 SERVING := $(if $(CELLCACHE_LISTEN),--listen $(CELLCACHE_LISTEN)) \
 	$(if $(CELLCACHE_TOKEN_FILE),--token-file $(CELLCACHE_TOKEN_FILE))
-REROUTE_TESTS := tests/test_network_reroute.py
+REROUTE_TESTS := tests/integration/test_reroute.py
 
 .PHONY: help setup run test test-vm ryu test-ryu lint bench chaos
 .NOTPARALLEL:

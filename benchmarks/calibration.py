@@ -7,11 +7,10 @@ from statistics import median
 from harness import scratch
 
 # isort: split
-from emulated import Emulation, until
-
 from cellcache.emulation.calibration import tolerance_ms
 from cellcache.topology.loading import load_scenario
 from cellcache.topology.world import World
+from support.emulation import Emulation, until
 
 IDLE = {"requests.rate": 0, "background.flows": 0, "users.mobility": "static", "events": 1000}
 

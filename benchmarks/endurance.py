@@ -6,7 +6,7 @@ from statistics import mean
 from harness import scratch
 
 # isort: split
-from emulated import Emulation, until
+from support.emulation import Emulation, until
 
 SCENARIO = {
     "events": 1000,

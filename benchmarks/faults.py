@@ -7,7 +7,7 @@ from collections import Counter
 from harness import scratch
 
 # isort: split
-from chaos import run_chaos
+from support.chaos import run_chaos
 
 
 def main() -> int:

@@ -9,8 +9,8 @@ from statistics import median
 from harness import scratch
 
 # isort: split
-from emulated import Emulation, until
-from test_network_reroute import route_is, triangle
+from support.emulation import Emulation, until
+from support.triangle import route_is, triangle
 
 TRIALS = 5
 TARGETS_S = {False: 1, True: 3}

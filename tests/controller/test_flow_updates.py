@@ -1,0 +1,161 @@
+"""Flow updates, on model switches that are fed the controller's real OpenFlow messages."""
+
+import random
+
+import networkx as nx
+import pytest
+
+from cellcache.controller.openflow import paths
+from cellcache.controller.protocol import Report
+from cellcache.controller.service import Service
+from cellcache.topology.errors import InputError
+from support.model_network import CELLS, INVENTORY, ModelNetwork
+
+GRAPH = nx.Graph((link.a, link.b) for link in INVENTORY.links if link.a != "origin")
+ROUTES = {
+    user: [
+        (*path, user)
+        for source in ("mbs1", "sbs2")
+        for cell in cells
+        for path in ([[cell]] if source == cell else nx.all_simple_paths(GRAPH, source, cell))
+    ]
+    for user, cells in CELLS.items()
+}
+LONG, SHORT = ("mbs1", "mbs2", "sbs3", "ue2"), ("mbs1", "sbs2", "sbs3", "ue2")
+
+
+def shuffle_updates(seed, state_path):
+    """Plans come at any time, switches take messages in any allowed order, and the controller restarts.
+    After every single message, each route that users are pointed at must carry packets both ways."""
+    chance, network, flying, checked = random.Random(seed), ModelNetwork(state_path), [], 0
+    network.settle()
+    bare = {name: set(switch.flows) for name, switch in network.switches.items()}
+    told = {}
+    for _ in range(700):
+        roll, busy = chance.random(), [name for name, switch in network.switches.items() if switch.inbox]
+        if roll < 0.03:
+            wanted = {"r1": "ue1", "r2": "ue1", "r3": "ue2"}
+            routes = {
+                r: chance.choice(ROUTES[user][::7]) for r, user in wanted.items() if chance.random() < 0.9
+            }
+            network.plan(routes)
+        elif roll < 0.035:
+            network.start()
+        elif roll < 0.25 or not busy:
+            seconds = chance.choice([0.01, 0.01, 0.3])
+            if seconds > 0.1:  # No packet is on its way for as long as a path takes to drain.
+                flying = [packet for packet in flying if not packet.deliver()]
+            network.step(seconds)
+        else:
+            name = chance.choice(busy)
+            network.process(name, chance.randrange(network.switches[name].choices()))
+        told = network.routes() if network.service.directives else told
+        for directive in told.values():
+            checked += len([packet.deliver() for packet in network.packets(directive)])
+            if chance.random() < 0.2:
+                flying += network.packets(directive)
+        flying = [packet for packet in flying if chance.random() < 0.8 or not packet.hop()]
+    network.plan({})
+    network.settle(seconds=0.4, rounds=15)
+    assert {name: set(switch.flows) for name, switch in network.switches.items()} == bare
+    return checked
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_prefix_of_any_update_loops_or_drops(seed, tmp_path):
+    assert shuffle_updates(seed, tmp_path / "state.json") > 100
+
+
+def test_that_property_fails_without_barriers(monkeypatch, tmp_path):
+    monkeypatch.setattr(paths, "_confirmed", lambda *_: True)
+    with pytest.raises(AssertionError, match="black hole"):
+        shuffle_updates(0, tmp_path / "state.json")
+
+
+def routed(routes, state_path=None):
+    network = ModelNetwork(state_path)
+    network.settle()
+    network.plan(routes)
+    network.settle()
+    return network
+
+
+def test_packets_take_exactly_the_planned_routes_even_between_the_same_two_hosts():
+    network = routed({"r1": LONG, "r2": SHORT})
+    for request, route in {"r1": LONG, "r2": SHORT}.items():
+        down, up = network.packets(network.routes()[request])
+        assert down.deliver() == up.deliver()[::-1] == list(route[:-1])
+
+
+def test_a_restarted_controller_sends_only_the_difference(tmp_path):
+    network = routed({"r1": LONG}, tmp_path / "state.json")
+    told, before = network.routes(), sum(switch.flow_mods for switch in network.switches.values())
+    network.switches["mbs2"].flows.popitem()
+    network.start()
+    network.settle()
+    assert sum(switch.flow_mods for switch in network.switches.values()) == before + 1
+    assert network.routes() == told
+
+
+def test_a_state_file_that_is_damaged_or_for_another_network_is_refused_and_kept(tmp_path):
+    routed({"r1": LONG}, path := tmp_path / "state.json")
+    with pytest.raises(InputError, match="another inventory"):
+        Service(INVENTORY.model_copy(update={"users": ()}), "lru", 0, path)
+    path.write_text("{")
+    with pytest.raises(InputError, match="move it away"):
+        Service(INVENTORY, "lru", 0, path)
+    assert path.read_text() == "{"
+
+
+def test_a_user_is_not_pointed_at_a_path_whose_flow_mod_was_refused_until_it_is_repaired():
+    network = routed({})
+    network.switches["mbs2"].refuse = True
+    network.plan({"r1": LONG})
+    network.settle()
+    assert network.routes() == {}
+    network.switches["mbs2"].refuse = False
+    network.settle(seconds=0.2, rounds=10)
+    assert network.packets(network.routes()["r1"])[0].deliver() == list(LONG[:-1])
+
+
+def test_a_missing_barrier_reply_is_noticed_and_repaired():
+    network = routed({})
+    network.plan({"r1": LONG})
+    network.step()
+    network.switches["mbs2"].inbox.clear()
+    network.settle()
+    assert network.routes() == {}
+    network.settle(seconds=0.3, rounds=12)
+    assert network.routes()["r1"]["route"] == list(LONG)
+    assert "openflow timeout" in [entry.get("what") for entry in network.service.journal.after(0)]
+
+
+def test_a_new_request_is_served_from_the_origin_while_no_plan_comes():
+    network = routed({})
+    network.requests = {"r1": {"user": "ue1", "content": "c1"}}
+    network.settle(rounds=12)
+    assert network.routes()["r1"]["route"][0] == "origin"
+
+
+def test_a_broken_route_is_mended_from_the_same_source_while_no_plan_comes():
+    network = routed({"r1": LONG})
+    network.silent.add(("mbs1", "mbs2"))
+    network.settle(seconds=0.3, rounds=12)
+    route = network.routes()["r1"]["route"]
+    assert route[0] == "mbs1" and route[1] != "mbs2"
+    assert network.packets(network.routes()["r1"])[0].deliver() == route[:-1]
+
+
+def test_a_silent_link_is_lost_and_an_old_sample_does_not_bring_it_back():
+    network = routed({"r1": LONG})
+    service = network.service
+    network.silent.add(("mbs1", "mbs2"))
+    network.settle(seconds=0.3)
+    late = {"a": "mbs1", "b": "mbs2", "rtt_ms": 1, "taken_s": network.now_s - 2}
+    service.report(network.now_s, Report(agent="late", samples=[late]))
+    assert ("mbs1", "mbs2") not in service.core.live_links(network.now_s)
+    assert network.routes()["r1"]["path"] in service.directives["broken"]
+    network.silent.clear()
+    network.step()
+    assert service.core.live_links(network.now_s)["mbs1", "mbs2"] == 1
+    assert service.directives["broken"] == []

@@ -1,0 +1,122 @@
+"""The dashboard in real Chromium, against a real emulation and against a lone controller."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+from contextlib import closing, contextmanager
+from http.client import HTTPConnection
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from support.emulation import CELLCACHE, SLOWDOWN, Emulation, until
+from support.tutorial import LECTURE, ROOT
+
+FLAGS = ["--disable-gpu", "--disable-quic", "--no-first-run", "--no-proxy-server", "--disable-sync"]
+FLAGS += ["--disable-background-networking", "--disable-component-update"]
+MARKUP = "<img src=x> & co"
+
+
+@pytest.fixture
+def page():
+    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if not path:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("these tests need chromium on PATH")
+    expect.set_options(timeout=30_000 * SLOWDOWN)
+    with (
+        sync_playwright() as playwright,
+        playwright.chromium.launch(executable_path=path, args=FLAGS) as browser,
+    ):
+        page = browser.new_page(viewport={"width": 1400, "height": 900})
+        page.set_default_timeout(30_000 * SLOWDOWN)
+        page.errors, page.crashes = [], []
+        page.on("console", lambda message: message.type == "error" and page.errors.append(message.text))
+        page.on("pageerror", lambda error: page.crashes.append(error))
+        yield page
+        assert page.crashes == []
+
+
+def button(page, name):
+    return page.get_by_role("button", name=name, exact=True)
+
+
+def link_rtt_ms(page):
+    return float(page.locator("#link-rtt").inner_text().removesuffix(" ms"))
+
+
+@pytest.mark.network
+def test_congesting_a_link_from_the_page_raises_its_rtt_and_moves_the_route(page, tmp_path):
+    with Emulation(tmp_path, {**LECTURE, "name": MARKUP}) as emulation:
+        fetched = []
+        page.on("request", lambda request: fetched.append(request.url))
+        page.goto(emulation.url)
+        details = page.locator("#details")
+        expect(page.locator("#run")).to_contain_text(MARKUP)
+        expect(page.locator("#requests")).to_contain_text("mbs1 › sbs1 › ue1")
+
+        button(page, "Link mbs1 – sbs1").click()
+        until(lambda: link_rtt_ms(page) < 5 * SLOWDOWN)
+        button(page, "Congest mbs1 → sbs1").click()
+        until(lambda: link_rtt_ms(page) > 15 * SLOWDOWN)
+        expect(page.locator("#requests")).to_contain_text("mbs1 › sbs2 › ue1")
+        expect(page.locator("#stream .add", has_text="mbs1 › sbs2 › ue1").first).to_be_visible()
+        expect(page.locator("#map .tag", has_text="iperf")).to_be_visible()
+        expect(page.locator("#charts")).to_contain_text("shaded: iperf3")
+
+        page.locator("#requests button").click()
+        expect(details.locator("tr.chosen")).to_contain_text("mbs1 › sbs2 › ue1")
+        expect(details.locator("tbody tr:not(.chosen)")).to_contain_text("origin › mbs1")
+        button(page, "Station sbs2").click()
+        expect(details.locator("table")).to_contain_text("mbs1 › sbs2 › ue1")
+
+        button(page, "Link mbs1 – sbs1").press("Enter")
+        button(page, "Stop congesting").click()
+        button(page, "Fail").click()
+        expect(page.locator("#link-rtt")).to_have_text("lost")
+        button(page, "Repair").click()
+        expect(page.locator("#link-rtt")).to_contain_text("ms")
+        assert emulation.get("emulation")["background"] == []
+
+        page.get_by_label("Policy").select_option("lru")
+        expect(page.locator("#stream")).to_contain_text("policy changed: lru")
+        page.set_viewport_size({"width": 360, "height": 700})
+        until(lambda: page.evaluate("() => document.documentElement.scrollWidth <= innerWidth"))
+        assert page.errors == []
+        assert all(url.startswith(emulation.url) for url in fetched)
+    expect(page.get_by_role("status")).to_contain_text("Reconnecting")
+
+
+@contextmanager
+def lone_controller(folder, inventory, port):
+    command = [*CELLCACHE, "controller", str(inventory), "--policy", "lru", "--openflow-port", "0"]
+    with subprocess.Popen(
+        [*command, "--port", port], cwd=folder, stdout=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            said = process.stdout.readline() + process.stdout.readline()
+            address = re.search(r"http://127\.0\.0\.1:(\d+)", said)
+            # It prints the address before it has loaded, which takes long on a busy machine.
+            with closing(HTTPConnection("127.0.0.1", int(address[1]), timeout=180)) as connection:
+                connection.request("GET", "/api/v1/state")
+                assert connection.getresponse().status == 200
+            yield address
+        finally:
+            process.kill()
+
+
+def test_the_page_lays_out_a_lone_controller_and_finds_it_again(page, tmp_path):
+    inventory = ROOT / "examples" / "own_network.yaml"
+    with lone_controller(tmp_path, inventory, "0") as address:
+        page.goto(address[0])
+        expect(page.get_by_role("status")).to_have_text("Live")
+        state = json.loads(page.evaluate("() => fetch('api/v1/state').then((answer) => answer.text())"))
+        boxes = [button(page, f"Station {server['id']}").bounding_box() for server in state["servers"]]
+        assert len({(box["x"] // 40, box["y"] // 40) for box in boxes}) == len(boxes) > 1
+        page.locator("#details .row").first.click()
+        expect(page.locator("#link-rtt")).to_have_text("lost")
+        expect(button(page, "Fail")).to_have_count(0)
+    expect(page.get_by_role("status")).to_contain_text("Reconnecting")
+    with lone_controller(tmp_path, inventory, address[1]):
+        expect(page.get_by_role("status")).to_have_text("Live")

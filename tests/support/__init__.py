@@ -1,0 +1,1 @@
+"""What the tests and the benchmarks share: model switches, small scenarios, and a driver for emulations."""

@@ -1,0 +1,65 @@
+"""Seeded faults on a small mesh, and what must hold afterwards. `make chaos` and a short test share it."""
+
+import random
+from collections import Counter
+from typing import get_args
+
+from cellcache.topology.loading import load_scenario
+from cellcache.topology.scenario import FaultKind
+from cellcache.topology.world import World
+from support.emulation import Emulation, until
+
+EVENTS_BETWEEN_FAULTS = 2
+
+
+def scenario_with_faults(seed, count):
+    """Every kind comes in turn. Faults overlap, but each is repaired within a user's patience."""
+    settings = {"network.small_cells_per_macro": 4, "network.mesh": True, "users.count": 20, "seed": seed}
+    settings |= {"requests.rate": 1.5, "radio.loss": 0.005, "radio.jitter_ms": 0.2}
+    scenario = load_scenario("tiny", {**settings, "events": 3 + count * EVENTS_BETWEEN_FAULTS})
+    world, chance, kinds = World(scenario), random.Random(seed), get_args(FaultKind)
+    events = world.events()
+    arrivals = [next(events).arrivals for _ in range(scenario.events)]
+    faults = []
+    for number in range(count):
+        if number % len(kinds) == 0:
+            order = chance.sample(kinds, len(kinds))
+        kind, event = order[number % len(kinds)], 2 + number * EVENTS_BETWEEN_FAULTS
+        link, busy = (
+            chance.choice(world.links),
+            [a.user for some in arrivals[event - 2 : event] for a in some],
+        )
+        targets = dict.fromkeys(("link-down", "link-silent"), (link.a, link.b))
+        targets |= dict.fromkeys(("switch", "cache", "probe"), (chance.choice(world.stations).id,))
+        targets["coverage"] = (chance.choice(busy or world.users),)
+        fault = {"event": event, "kind": kind, "target": list(targets.get(kind, ()))}
+        faults.append({**fault, "duration_events": chance.randint(2, 3)})
+    return {**scenario.model_dump(mode="json"), "faults": faults}
+
+
+def path_flows(emulation):
+    """In the switches' real tables: flows with a path's label, or a server's content address."""
+    servers = emulation.get("inventory")["servers"]
+    addresses = {address for server in servers for address in server["addresses"]}
+    return [
+        flow
+        for server in servers
+        for flow in emulation.get(f"switches/{server['id']}/flows")["flows"]
+        if "eth_dst" in flow["match"] or addresses & set(flow["match"].values())
+    ]
+
+
+def run_chaos(folder, seed, count, policy):
+    """The faults injected by kind, the requests' rows, and the flows that were left."""
+    scenario = scenario_with_faults(seed, count)
+    with Emulation(folder, scenario, "--policy", policy) as emulation:
+        until(lambda: emulation.get("emulation")["finished"], scenario["events"] + 60, every_s=1)
+        until(lambda: emulation.get("state")["ready"])
+        event = emulation.get("emulation")["event"]
+        until(
+            lambda: not path_flows(emulation) or emulation.get("emulation")["event"] > event + 10, every_s=1
+        )
+        leaked = path_flows(emulation)
+        tables = emulation.finish().tables
+    injected = Counter(row.detail.split()[0] for row in tables["incidents"] if row.what == "fault")
+    return injected, tables["requests"], leaked
