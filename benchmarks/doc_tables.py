@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 
-from cellcache.experiment.metrics import metrics
-from cellcache.experiment.study import Study
+from cellcache.experiment.results.metrics import metrics
+from cellcache.experiment.studies.study import Study
 
 BACKHAUL, MOVES, WAIT, WAIT_P95 = "backhaul_share", "moves_per_request", "wait_ms.mean", "wait_ms.p95"
 HEADLINE = ("hit_ratio", "latency_ms.p50", "latency_ms.mean", WAIT, WAIT_P95, BACKHAUL, MOVES)

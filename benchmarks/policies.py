@@ -12,8 +12,8 @@ from pathlib import Path
 from doc_tables import BACKHAUL, MOVES, WAIT, WAIT_P95, print_means, print_table
 
 from cellcache.controller.policies.registry import BUILT_IN
-from cellcache.experiment.studies import compare
-from cellcache.experiment.study import Study
+from cellcache.experiment.studies.kinds import compare
+from cellcache.experiment.studies.study import Study
 from cellcache.topology.loading import load_scenario
 
 FAST = {"planning.method": "fast"}

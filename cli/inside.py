@@ -12,7 +12,7 @@ from cellcache.controller.pauses import shorten_pauses
 from cellcache.emulation.front import open_front
 from cellcache.emulation.launcher import arrive
 from cellcache.emulation.run import Run, Stopped
-from cellcache.experiment.results import hand_back
+from cellcache.experiment.results.recorder import hand_back
 from cellcache.topology.errors import RunError
 
 

@@ -19,7 +19,7 @@ from cellcache.cli.printing import console, say
 from cellcache.controller.rtt import link_key
 from cellcache.emulation.network import Progress
 from cellcache.emulation.run import Run
-from cellcache.experiment.tables import FlowRow, IncidentRow, RequestRow, Row
+from cellcache.experiment.results.tables import FlowRow, IncidentRow, RequestRow, Row
 
 
 @contextmanager

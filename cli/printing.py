@@ -8,9 +8,9 @@ from rich.console import Console
 from rich.table import Table
 
 if TYPE_CHECKING:
-    from cellcache.experiment.grids import Grid
-    from cellcache.experiment.results import Results
-    from cellcache.experiment.study import Study
+    from cellcache.experiment.report.text_tables import Grid
+    from cellcache.experiment.results.recorder import Results
+    from cellcache.experiment.studies.study import Study
 
 
 def console(stderr: bool = False) -> Console:
@@ -51,8 +51,8 @@ def print_grid(grid: "Grid") -> None:
 
 
 def print_summary(results: "Results") -> None:
-    from cellcache.experiment.grids import HOW, requests_text, run_grid
-    from cellcache.experiment.results import distrust
+    from cellcache.experiment.report.text_tables import HOW, requests_text, run_grid
+    from cellcache.experiment.results.recorder import distrust
 
     summary = results.summary
     say(
@@ -74,7 +74,7 @@ def print_summary(results: "Results") -> None:
 
 
 def print_study(study: "Study") -> None:
-    from cellcache.experiment.grids import HOW, seeds_text, study_grids, warnings
+    from cellcache.experiment.report.text_tables import HOW, seeds_text, study_grids, warnings
 
     manifest = study.manifest
     say(f"{HOW[manifest.mode]}: {study.scenario.name}, seeds {seeds_text(manifest.seeds)}", "bold")

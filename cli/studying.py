@@ -12,8 +12,8 @@ import typer
 from cellcache.topology.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from cellcache.experiment.conduct import Progress
-    from cellcache.experiment.study import Study
+    from cellcache.experiment.studies.execution import Progress
+    from cellcache.experiment.studies.study import Study
 
 PoliciesOption = Annotated[
     list[str] | None,
@@ -44,7 +44,7 @@ def chosen_policies(given: list[str] | None) -> list[str]:
 
 
 def chosen_seeds(text: str) -> int | list[int]:
-    from cellcache.experiment.study import MAX_RUNS
+    from cellcache.experiment.studies.study import MAX_RUNS
 
     if re.fullmatch(r"\s*[0-9]{1,19}\s*", text):
         return int(text)
@@ -65,7 +65,7 @@ def carry_out(run: Callable[["Progress"], "Study"]) -> None:
     from rich import progress as bars
 
     from cellcache.cli.printing import console, print_study, say
-    from cellcache.experiment.report import write_report
+    from cellcache.experiment.report.page import write_report
 
     errors = console(stderr=True)
     folders: list[Path] = []

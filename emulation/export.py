@@ -10,7 +10,7 @@ import yaml
 
 from cellcache.controller.inventory import Inventory
 from cellcache.emulation.addressing import RADIO_PORT, host_name, inventory_of
-from cellcache.experiment.folders import claim_folder, write_whole
+from cellcache.experiment.results.folders import claim_folder, write_whole
 from cellcache.topology.radio import RadioLink
 from cellcache.topology.world import World
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from cellcache.controller.rtt import LinkKey, link_key
 from cellcache.emulation.testbed import Testbed
-from cellcache.experiment.tables import FlowRow, IncidentRow, LinkRow, PlanRow, Row
+from cellcache.experiment.results.tables import FlowRow, IncidentRow, LinkRow, PlanRow, Row
 from cellcache.topology.background import Direction
 
 _POLL_S = 0.25

@@ -15,8 +15,8 @@ from cellcache.emulation.observer import Observer
 from cellcache.emulation.running import Running
 from cellcache.emulation.tally import Tally
 from cellcache.emulation.testbed import Testbed
-from cellcache.experiment.results import Recorder, Results
-from cellcache.experiment.tables import TABLES, EventRow, IncidentRow, Row
+from cellcache.experiment.results.recorder import Recorder, Results
+from cellcache.experiment.results.tables import TABLES, EventRow, IncidentRow, Row
 from cellcache.topology.errors import RunError
 from cellcache.topology.world import Event, World
 

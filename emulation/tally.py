@@ -4,7 +4,7 @@ from collections import Counter, defaultdict, deque
 from statistics import median
 from typing import Any
 
-from cellcache.experiment.tables import EventRow, LatencyRow, RequestRow, Row, SegmentRow
+from cellcache.experiment.results.tables import EventRow, LatencyRow, RequestRow, Row, SegmentRow
 from cellcache.topology.background import Direction
 from cellcache.topology.scenario import ORIGIN
 

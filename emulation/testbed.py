@@ -18,7 +18,7 @@ from cellcache.emulation.namespaces import run
 from cellcache.emulation.network import Network, Progress
 from cellcache.emulation.processes import OPENFLOW_PORT, AgentProcess, ControllerProcess
 from cellcache.emulation.running import Running
-from cellcache.experiment.folders import write_whole
+from cellcache.experiment.results.folders import write_whole
 from cellcache.topology.errors import RunError
 from cellcache.topology.world import World
 

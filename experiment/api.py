@@ -9,12 +9,12 @@ from typing import get_args
 from cellcache.controller.decide import checked_plan
 from cellcache.controller.plan import Context, Method, Options, Plan, Solver
 from cellcache.controller.policies.registry import load_policy
-from cellcache.experiment import simulator
-from cellcache.experiment.intervals import Estimate
-from cellcache.experiment.report import write_report
-from cellcache.experiment.results import Results, prepare_folder, read_results
-from cellcache.experiment.studies import as_scenario, compare, reproduce, sweep
-from cellcache.experiment.study import Study, read_study
+from cellcache.experiment.report.page import write_report
+from cellcache.experiment.results.recorder import Results, prepare_folder, read_results
+from cellcache.experiment.simulator import simulation
+from cellcache.experiment.studies.intervals import Estimate
+from cellcache.experiment.studies.kinds import as_scenario, compare, reproduce, sweep
+from cellcache.experiment.studies.study import Study, read_study
 from cellcache.topology.errors import InputError, RunError
 from cellcache.topology.loading import load_scenario, with_settings
 from cellcache.topology.scenario import Scenario
@@ -53,7 +53,7 @@ def simulate(
     chosen = with_settings(as_scenario(scenario), {} if seed is None else {"seed": seed})
     load_policy(str(policy))  # A wrong name must not cost the results in `out`.
     folder = None if out is None else prepare_folder(Path(out), chosen, str(policy), overwrite)
-    return simulator.simulate(chosen, str(policy), folder)
+    return simulation.simulate(chosen, str(policy), folder)
 
 
 def solve(

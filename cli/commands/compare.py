@@ -41,10 +41,10 @@ def register(app: typer.Typer) -> None:
         jobs: JobsOption = None,
     ) -> None:
         """Run policies on the same seeds, and compare them with paired confidence intervals."""
-        from cellcache.experiment import studies
+        from cellcache.experiment.studies import kinds
 
         carry_out(
-            lambda progress: studies.compare(
+            lambda progress: kinds.compare(
                 chosen_scenario(scenario, assignments, events=events),
                 chosen_policies(policies),
                 None if seeds is None else chosen_seeds(seeds),

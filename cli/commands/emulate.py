@@ -38,7 +38,7 @@ def emulate(
     from cellcache.emulation.job import Job
     from cellcache.emulation.launcher import launch
     from cellcache.emulation.preflight import check_fit, check_machine
-    from cellcache.experiment.results import prepare_folder
+    from cellcache.experiment.results.recorder import prepare_folder
     from cellcache.topology.errors import InputError
     from cellcache.topology.loading import for_policy
     from cellcache.topology.world import World

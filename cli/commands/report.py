@@ -20,7 +20,7 @@ def register(app: typer.Typer) -> None:
     ) -> None:
         """Write one self-contained HTML report, with its figures also as PDF and SVG."""
         from cellcache.cli.printing import say
-        from cellcache.experiment.report import figures_folder, write_report
+        from cellcache.experiment.report.page import figures_folder, write_report
 
         path = write_report(folders, out, overwrite)
         say(f"Report: {path}")

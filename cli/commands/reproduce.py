@@ -15,10 +15,10 @@ def register(app: typer.Typer) -> None:
         jobs: JobsOption = None,
     ) -> None:
         """Simulate the paper's experiment, draw its figures, and print its numbers beside ours."""
-        from cellcache.experiment import studies
+        from cellcache.experiment.studies import kinds
 
         carry_out(
-            lambda progress: studies.reproduce(
+            lambda progress: kinds.reproduce(
                 chosen_seeds(seeds), out=out, overwrite=overwrite, jobs=jobs, progress=progress
             )
         )

@@ -32,8 +32,8 @@ def simulate(
 
     from cellcache.cli.printing import console, print_summary
     from cellcache.controller.policies.registry import load_policy
-    from cellcache.experiment import simulator
-    from cellcache.experiment.results import prepare_folder
+    from cellcache.experiment.results.recorder import prepare_folder
+    from cellcache.experiment.simulator import simulation
     from cellcache.topology.loading import for_policy
     from cellcache.topology.world import World
 
@@ -44,5 +44,5 @@ def simulate(
     stderr = console(stderr=True)
     with Progress(console=stderr, transient=True, disable=not stderr.is_terminal) as bar:
         task = bar.add_task("Simulating", total=world.scenario.events)
-        results = simulator.simulate(chosen, policy, folder, lambda done: bar.update(task, completed=done))
+        results = simulation.simulate(chosen, policy, folder, lambda done: bar.update(task, completed=done))
     print_summary(results)

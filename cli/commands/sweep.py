@@ -58,12 +58,12 @@ def register(app: typer.Typer) -> None:
         ] = None,
     ) -> None:
         """Simulate parameters × policies × seeds into one tidy table and a report."""
-        from cellcache.experiment import studies
+        from cellcache.experiment.studies import kinds
 
         # Dask logs a traceback for a lost scheduler, which the sweep reports in its own words.
         logging.getLogger("distributed.client").addFilter(lambda record: not record.exc_info)
         carry_out(
-            lambda progress: studies.sweep(
+            lambda progress: kinds.sweep(
                 chosen_scenario(scenario, assignments, events=events),
                 _parameters(vary or []),
                 chosen_policies(policies),

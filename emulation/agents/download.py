@@ -8,7 +8,7 @@ from cellcache.controller.protocol import RouteDirective
 from cellcache.emulation.agents.handset import Handset
 from cellcache.emulation.agents.transfer import FetchFailed, Library, content_bytes
 from cellcache.emulation.agents.uplink import Uplink
-from cellcache.experiment.tables import RequestRow, Row, SegmentRow
+from cellcache.experiment.results.tables import RequestRow, Row, SegmentRow
 from cellcache.topology.workload import Arrival
 
 _RETRY_S = 0.1

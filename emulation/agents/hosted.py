@@ -17,7 +17,7 @@ from cellcache.emulation.agents.probes import Probes
 from cellcache.emulation.agents.servers import Servers
 from cellcache.emulation.agents.uplink import Uplink
 from cellcache.emulation.agents.users import Users
-from cellcache.experiment.tables import Row
+from cellcache.experiment.results.tables import Row
 from cellcache.topology.workload import Arrival
 
 Order = dict[str, Any]

@@ -20,7 +20,7 @@ from cellcache.emulation.agents.servers import Servers
 from cellcache.emulation.agents.uplink import Uplink
 from cellcache.emulation.agents.users import Users
 from cellcache.emulation.namespaces import entered
-from cellcache.experiment.tables import RequestRow
+from cellcache.experiment.results.tables import RequestRow
 from cellcache.topology.errors import InputError
 from cellcache.topology.schema import known
 from cellcache.topology.workload import Arrival

@@ -12,7 +12,7 @@ from cellcache.emulation.agents.handset import Handset
 from cellcache.emulation.agents.probes import keep_probing
 from cellcache.emulation.agents.transfer import Library
 from cellcache.emulation.agents.uplink import Uplink
-from cellcache.experiment.tables import LatencyRow, Row
+from cellcache.experiment.results.tables import LatencyRow, Row
 from cellcache.topology.workload import Arrival
 
 _FIRST_PROBE_S = 0.008  # Long enough for an idle radio link's answer to go with the request.

@@ -10,7 +10,7 @@ from scipy import stats
 from cellcache.cli.main import build_app
 from cellcache.cli.printing import print_study
 from cellcache.experiment import api
-from cellcache.experiment.intervals import estimate, paired
+from cellcache.experiment.studies.intervals import estimate, paired
 from cellcache.topology.errors import InputError
 from cellcache.topology.loading import with_settings
 from support.studies import COMMAND, POLICIES, SMALL, cellcache, posing_as_emulations, study, written_at

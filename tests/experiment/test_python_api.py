@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from cellcache.experiment import api
-from cellcache.experiment.tables import TABLES
+from cellcache.experiment.results.tables import TABLES
 from support.paths import ROOT
 
 DOCS = ROOT / "docs"

@@ -7,13 +7,13 @@ from html import unescape
 import pytest
 
 from cellcache.experiment import api
-from cellcache.experiment.conduct import conduct
-from cellcache.experiment.design import design
-from cellcache.experiment.grids import published_grid
-from cellcache.experiment.jobs import Outcome
-from cellcache.experiment.published import PUBLISHED
-from cellcache.experiment.results import Recorder
-from cellcache.experiment.tables import EventRow, IncidentRow, LatencyRow
+from cellcache.experiment.report.text_tables import published_grid
+from cellcache.experiment.results.recorder import Recorder
+from cellcache.experiment.results.tables import EventRow, IncidentRow, LatencyRow
+from cellcache.experiment.studies.execution import conduct
+from cellcache.experiment.studies.manifest import design
+from cellcache.experiment.studies.published import PUBLISHED
+from cellcache.experiment.studies.runners.job import Outcome
 from cellcache.topology.errors import InputError
 from cellcache.topology.loading import with_settings
 from support.studies import SMALL, cellcache, posing_as_emulations, study

@@ -7,8 +7,15 @@ import threading
 import pytest
 
 from cellcache.cli.printing import print_summary
-from cellcache.experiment.results import Recorder, hand_back, prepare_folder, read_results
-from cellcache.experiment.tables import EventRow, IncidentRow, LatencyRow, PlanRow, RequestRow, SegmentRow
+from cellcache.experiment.results.recorder import Recorder, hand_back, prepare_folder, read_results
+from cellcache.experiment.results.tables import (
+    EventRow,
+    IncidentRow,
+    LatencyRow,
+    PlanRow,
+    RequestRow,
+    SegmentRow,
+)
 from cellcache.topology.errors import InputError, RunError
 from cellcache.topology.loading import load_scenario
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from cellcache.experiment.simulator import simulate
+from cellcache.experiment.simulator.simulation import simulate
 from cellcache.topology.errors import RunError
 from cellcache.topology.loading import load_scenario
 from support.paths import ROOT

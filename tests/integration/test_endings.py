@@ -7,7 +7,7 @@ import socket
 import psutil
 import pytest
 
-from cellcache.experiment.results import read_results
+from cellcache.experiment.results.recorder import read_results
 from support.emulation import Emulation, until
 
 pytestmark = pytest.mark.network

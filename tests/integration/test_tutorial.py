@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from cellcache.experiment.results import read_results
+from cellcache.experiment.results.recorder import read_results
 from support.emulation import CELLCACHE, SLOWDOWN, Emulation, until
 from support.tutorial import DETOUR, DIRECT, TUTORIAL
 

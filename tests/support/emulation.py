@@ -17,7 +17,7 @@ from contextlib import suppress
 import psutil
 import yaml
 
-from cellcache.experiment.results import read_results
+from cellcache.experiment.results.recorder import read_results
 from cellcache.topology.loading import load_scenario
 
 SLOWDOWN = float(os.environ.get("CELLCACHE_TEST_SLOWDOWN", 1))

@@ -3,11 +3,11 @@
 import subprocess
 import sys
 
-from cellcache.experiment.conduct import conduct
-from cellcache.experiment.design import design
-from cellcache.experiment.jobs import Outcome, run_job
-from cellcache.experiment.results import Recorder
-from cellcache.experiment.simulator import simulate
+from cellcache.experiment.results.recorder import Recorder
+from cellcache.experiment.simulator.simulation import simulate
+from cellcache.experiment.studies.execution import conduct
+from cellcache.experiment.studies.manifest import design
+from cellcache.experiment.studies.runners.job import Outcome, run_job
 from cellcache.topology.loading import load_scenario
 
 SMALL = load_scenario("tiny", {"events": 4, "requests.rate": 2})

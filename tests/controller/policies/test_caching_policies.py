@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from cellcache.controller.plan import Context
 from cellcache.controller.policies import adaptive, lru, origin_only
 from cellcache.controller.validator import violations
-from cellcache.experiment.simulator import simulate
+from cellcache.experiment.simulator.simulation import simulate
 from cellcache.topology.loading import load_scenario
 from cellcache.topology.snapshot import Snapshot
 from support.steady_congestion import changes_by_event, steady_congestion

@@ -7,8 +7,7 @@ from contextlib import closing, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
-from cellcache.experiment.design import at_point
-from cellcache.experiment.folders import (
+from cellcache.experiment.results.folders import (
     claim_folder,
     make_folder,
     new_folder,
@@ -17,9 +16,17 @@ from cellcache.experiment.folders import (
     write_whole,
     writing,
 )
-from cellcache.experiment.jobs import Job, Outcome, packed
-from cellcache.experiment.results import read_versioned
-from cellcache.experiment.study import ERROR_FILE, Manifest, Study, differing_keys, point_text, write_tables
+from cellcache.experiment.results.recorder import read_versioned
+from cellcache.experiment.studies.manifest import at_point
+from cellcache.experiment.studies.runners.job import Job, Outcome, packed
+from cellcache.experiment.studies.study import (
+    ERROR_FILE,
+    Manifest,
+    Study,
+    differing_keys,
+    point_text,
+    write_tables,
+)
 from cellcache.topology.errors import InputError
 from cellcache.topology.loading import load_scenario, with_settings
 from cellcache.topology.scenario import Scenario

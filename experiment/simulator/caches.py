@@ -7,8 +7,8 @@ from cellcache.controller.core import Core
 from cellcache.controller.fills import Copy, Fill
 from cellcache.controller.plan import Route
 from cellcache.controller.store import Store, capacity_bytes
-from cellcache.experiment.simulated_clock import Clock
-from cellcache.experiment.simulated_network import Network
+from cellcache.experiment.simulator.clock import Clock
+from cellcache.experiment.simulator.network import Network
 from cellcache.topology.segments import segment_count, segment_span, wire_bytes
 
 Done = Callable[[bool], None]

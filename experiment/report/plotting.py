@@ -17,8 +17,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from cellcache.controller.policies.registry import BUILT_IN
-from cellcache.experiment.curves import ByPolicy
-from cellcache.experiment.intervals import Estimate, estimate
+from cellcache.experiment.report.curves import ByPolicy
+from cellcache.experiment.studies.intervals import Estimate, estimate
 
 # Okabe and Ito's colour-blind-safe palette. Dashes and markers repeat the distinction for print in grey.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00", "#56B4E9", "#777777")

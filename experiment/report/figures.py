@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import islice, product
 from typing import Any
 
-from cellcache.experiment import plotting as plot
-from cellcache.experiment.curves import ByPolicy, run_curves, study_curves
-from cellcache.experiment.grids import HEADLINE, Arms, seeds_text
-from cellcache.experiment.intervals import Estimate, estimate
-from cellcache.experiment.plotting import Drawing
-from cellcache.experiment.results import Results, distrust
-from cellcache.experiment.study import Study, by_seed, point_text, value_text
+from cellcache.experiment.report import plotting as plot
+from cellcache.experiment.report.curves import ByPolicy, run_curves, study_curves
+from cellcache.experiment.report.plotting import Drawing
+from cellcache.experiment.report.text_tables import HEADLINE, Arms, seeds_text
+from cellcache.experiment.results.recorder import Results, distrust
+from cellcache.experiment.studies.intervals import Estimate, estimate
+from cellcache.experiment.studies.study import Study, by_seed, point_text, value_text
 
 _MOST_SWEEP_FIGURES = 12
 _LABELS = {

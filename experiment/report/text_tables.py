@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
 
-from cellcache.experiment.intervals import estimate, paired
-from cellcache.experiment.metrics import METRICS, Metric, lookup, metrics
-from cellcache.experiment.published import PUBLISHED, checks, ranks_as_published
-from cellcache.experiment.study import Run, Study, by_seed, value_text
+from cellcache.experiment.results.metrics import METRICS, Metric, lookup, metrics
+from cellcache.experiment.studies.intervals import estimate, paired
+from cellcache.experiment.studies.published import PUBLISHED, checks, ranks_as_published
+from cellcache.experiment.studies.study import Run, Study, by_seed, value_text
 
 HEADLINE = metrics(
     *("hit_ratio", "storage_use", "latency_ms.p50", "latency_ms.p95"),

@@ -5,9 +5,9 @@ from functools import partial
 
 from cellcache.controller.core import OpenRequest
 from cellcache.controller.plan import Route
-from cellcache.experiment.simulated_caches import Caches
-from cellcache.experiment.simulated_clock import Clock
-from cellcache.experiment.tables import RequestRow, Row, SegmentRow
+from cellcache.experiment.results.tables import RequestRow, Row, SegmentRow
+from cellcache.experiment.simulator.caches import Caches
+from cellcache.experiment.simulator.clock import Clock
 from cellcache.topology.scenario import Scenario
 from cellcache.topology.workload import Arrival
 

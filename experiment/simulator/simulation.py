@@ -9,12 +9,20 @@ from cellcache.controller.decide import Problem, decide
 from cellcache.controller.layout import layout_of
 from cellcache.controller.plan import Route
 from cellcache.controller.policies.registry import Policy, load_policy
-from cellcache.experiment.results import Recorder, Results
-from cellcache.experiment.simulated_caches import Caches
-from cellcache.experiment.simulated_clock import Clock
-from cellcache.experiment.simulated_network import Network
-from cellcache.experiment.simulated_users import Reader
-from cellcache.experiment.tables import EventRow, FlowRow, IncidentRow, LatencyRow, LinkRow, PlanRow, Row
+from cellcache.experiment.results.recorder import Recorder, Results
+from cellcache.experiment.results.tables import (
+    EventRow,
+    FlowRow,
+    IncidentRow,
+    LatencyRow,
+    LinkRow,
+    PlanRow,
+    Row,
+)
+from cellcache.experiment.simulator.caches import Caches
+from cellcache.experiment.simulator.clock import Clock
+from cellcache.experiment.simulator.network import Network
+from cellcache.experiment.simulator.users import Reader
 from cellcache.topology.loading import for_policy
 from cellcache.topology.scenario import ORIGIN, Fault, Scenario
 from cellcache.topology.world import Event, World

@@ -14,11 +14,11 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from cellcache.experiment.csvfiles import csv_text
-from cellcache.experiment.folders import slug, write_whole
-from cellcache.experiment.intervals import Estimate, estimate, paired
-from cellcache.experiment.metrics import METRICS, SUMMARY_KEYS, lookup
-from cellcache.experiment.results import FORMAT, Mode, distrust, read_summary, read_versioned
+from cellcache.experiment.results.csv_rows import csv_text
+from cellcache.experiment.results.folders import slug, write_whole
+from cellcache.experiment.results.metrics import METRICS, SUMMARY_KEYS, lookup
+from cellcache.experiment.results.recorder import FORMAT, Mode, distrust, read_summary, read_versioned
+from cellcache.experiment.studies.intervals import Estimate, estimate, paired
 from cellcache.topology.errors import InputError
 from cellcache.topology.loading import load_scenario
 from cellcache.topology.scenario import Scenario

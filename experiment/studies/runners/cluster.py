@@ -7,7 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from cellcache.experiment.jobs import Job, Outcome, packed, run_job
+from cellcache.experiment.studies.runners.job import Job, Outcome, packed, run_job
 from cellcache.topology.errors import InputError, RunError
 
 _CONNECT_S = 10

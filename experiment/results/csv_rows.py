@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, get_args, get_type_hints
 
-from cellcache.experiment.tables import Row
+from cellcache.experiment.results.tables import Row
 from cellcache.topology.errors import InputError
 
 # A spreadsheet runs a cell that starts with one of these. The apostrophe is the escape, so it is escaped too.

@@ -3,9 +3,9 @@
 from itertools import pairwise
 from typing import NamedTuple
 
-from cellcache.experiment.intervals import Estimate
-from cellcache.experiment.metrics import Metric, metrics
-from cellcache.experiment.study import Study
+from cellcache.experiment.results.metrics import Metric, metrics
+from cellcache.experiment.studies.intervals import Estimate
+from cellcache.experiment.studies.study import Study
 
 _HITS, _STORAGE, _FAST, _P75 = "hit_ratio", "storage_use", "latency_ms.under_10ms", "latency_ms.p75"
 

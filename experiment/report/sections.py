@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from cellcache.experiment.figures import run_figures, side_by_side_figure, study_figures
-from cellcache.experiment.grids import (
+from cellcache.experiment.report.figures import run_figures, side_by_side_figure, study_figures
+from cellcache.experiment.report.plotting import Drawing
+from cellcache.experiment.report.text_tables import (
     HOW,
     Arms,
     Grid,
@@ -18,9 +19,8 @@ from cellcache.experiment.grids import (
     study_grids,
     warnings,
 )
-from cellcache.experiment.plotting import Drawing
-from cellcache.experiment.results import Results, distrust
-from cellcache.experiment.study import (
+from cellcache.experiment.results.recorder import Results, distrust
+from cellcache.experiment.studies.study import (
     Run,
     Study,
     differing_keys,

@@ -8,10 +8,15 @@ from statistics import fmean
 import numpy as np
 from numpy.typing import NDArray
 
-from cellcache.experiment.csvfiles import read_rows
-from cellcache.experiment.metrics import Tables, hit_ratio_by_event, latency_samples, storage_use_by_event
-from cellcache.experiment.study import Study
-from cellcache.experiment.tables import TABLES
+from cellcache.experiment.results.csv_rows import read_rows
+from cellcache.experiment.results.metrics import (
+    Tables,
+    hit_ratio_by_event,
+    latency_samples,
+    storage_use_by_event,
+)
+from cellcache.experiment.results.tables import TABLES
+from cellcache.experiment.studies.study import Study
 from cellcache.topology.loading import for_policy
 
 

@@ -52,7 +52,7 @@ def packed(scenario: Scenario) -> dict[str, bytes]:
 def run_job(job: Job, inputs: Mapping[str, bytes] | None = None) -> Outcome:
     """On another machine, `inputs` are the packed scenario and any policy file, by name."""
     try:
-        from cellcache.experiment.simulator import simulate
+        from cellcache.experiment.simulator.simulation import simulate
 
         with tempfile.TemporaryDirectory(prefix="cellcache-") as scratch:
             if inputs:

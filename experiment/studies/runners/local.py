@@ -15,7 +15,7 @@ from collections.abc import Generator, Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe, wait
 
-from cellcache.experiment.jobs import Job, Outcome, run_job
+from cellcache.experiment.studies.runners.job import Job, Outcome, run_job
 
 # There is a worker for each core already.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")

@@ -7,8 +7,8 @@ import sys
 from collections.abc import Generator, Sequence
 from pathlib import Path
 
-from cellcache.experiment.folders import give_to_caller, make_folder, remove
-from cellcache.experiment.jobs import Job, Outcome, saved
+from cellcache.experiment.results.folders import give_to_caller, make_folder, remove
+from cellcache.experiment.studies.runners.job import Job, Outcome, saved
 from cellcache.topology.errors import InputError
 from cellcache.topology.scenario import Scenario
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cellcache.experiment.tables import LatencyRow
+from cellcache.experiment.results.tables import LatencyRow
 from cellcache.topology.scenario import ORIGIN
 
 Tables = Mapping[str, Sequence[Any]]

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from cellcache.controller.policies.registry import load_policy, policy_name
-from cellcache.experiment.folders import (
+from cellcache.experiment.results.folders import (
     plain,
 )
-from cellcache.experiment.jobs import packed
-from cellcache.experiment.results import Mode
-from cellcache.experiment.study import Kind, Manifest, Point, point_text
+from cellcache.experiment.results.recorder import Mode
+from cellcache.experiment.studies.runners.job import packed
+from cellcache.experiment.studies.study import Kind, Manifest, Point, point_text
 from cellcache.topology.checks import check_scenario
 from cellcache.topology.errors import InputError
 from cellcache.topology.loading import for_policy, with_settings

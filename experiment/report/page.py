@@ -6,9 +6,9 @@ from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
 
-from cellcache.experiment.folders import make_folder, new_folder, write_whole, writing
-from cellcache.experiment.results import Results, read_results
-from cellcache.experiment.study import Study, read_study
+from cellcache.experiment.results.folders import make_folder, new_folder, write_whole, writing
+from cellcache.experiment.results.recorder import Results, read_results
+from cellcache.experiment.studies.study import Study, read_study
 from cellcache.topology.errors import InputError
 
 _SIGNATURE = b'<meta name="generator" content="cellcache'
@@ -59,8 +59,8 @@ def write_report(
     """Report on runs, comparisons and sweeps, side by side where there are several. Returns the file."""
     from jinja2 import Environment, StrictUndefined
 
-    from cellcache.experiment.plotting import house_style
-    from cellcache.experiment.sections import sections
+    from cellcache.experiment.report.plotting import house_style
+    from cellcache.experiment.report.sections import sections
 
     given = map(Path, [folders] if isinstance(folders, str | Path) else folders)
     paths = list({path.resolve(): path for path in given}.values())
@@ -76,7 +76,9 @@ def write_report(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters["base64"] = lambda content: b64encode(content).decode()
-    template = (files("cellcache.experiment") / "templates" / "report.html").read_text(encoding="utf-8")
+    template = (files("cellcache.experiment.report") / "templates" / "report.html").read_text(
+        encoding="utf-8"
+    )
     page = environment.from_string(template).render(
         sections=parts, prefixes=prefixes, version=version("cellcache")
     )

@@ -13,8 +13,8 @@ from typing import Any, Literal, TypeVar
 from pydantic import BaseModel, ConfigDict
 
 from cellcache.controller.policies.registry import policy_name
-from cellcache.experiment.csvfiles import csv_text, read_rows
-from cellcache.experiment.folders import (
+from cellcache.experiment.results.csv_rows import csv_text, read_rows
+from cellcache.experiment.results.folders import (
     claim_folder,
     give_to_caller,
     make_folder,
@@ -23,8 +23,8 @@ from cellcache.experiment.folders import (
     write_json,
     writing,
 )
-from cellcache.experiment.metrics import measure
-from cellcache.experiment.tables import TABLES, Row
+from cellcache.experiment.results.metrics import measure
+from cellcache.experiment.results.tables import TABLES, Row
 from cellcache.topology.errors import InputError
 from cellcache.topology.loading import load_scenario, save_scenario
 from cellcache.topology.reading import read_json, validate

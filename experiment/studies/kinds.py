@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from cellcache.controller.policies.registry import BUILT_IN
-from cellcache.experiment.cluster import connect, run_on_cluster
-from cellcache.experiment.conduct import Progress, Runner, conduct
-from cellcache.experiment.design import design
-from cellcache.experiment.emulations import check_can_emulate, run_emulated
-from cellcache.experiment.published import PUBLISHED
-from cellcache.experiment.study import Study
-from cellcache.experiment.workers import cores, run_locally
+from cellcache.experiment.studies.execution import Progress, Runner, conduct
+from cellcache.experiment.studies.manifest import design
+from cellcache.experiment.studies.published import PUBLISHED
+from cellcache.experiment.studies.runners.cluster import connect, run_on_cluster
+from cellcache.experiment.studies.runners.emulated import check_can_emulate, run_emulated
+from cellcache.experiment.studies.runners.local import cores, run_locally
+from cellcache.experiment.studies.study import Study
 from cellcache.topology.errors import InputError
 from cellcache.topology.loading import load_scenario
 from cellcache.topology.scenario import Scenario

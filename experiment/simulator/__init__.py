@@ -1,0 +1,1 @@
+"""A run without a network: the controller's own planning, in simulated time."""

@@ -1,0 +1,1 @@
+"""Many runs over the same seeds: comparisons, sweeps and the reproduction of the paper."""
