@@ -7,7 +7,7 @@ from statistics import median
 from harness import scratch
 
 # isort: split
-from cellcache.emulation.calibration import tolerance_ms
+from cellcache.emulation.fidelity.calibration import tolerance_ms
 from cellcache.topology.loading import load_scenario
 from cellcache.topology.world import World
 from support.emulation import Emulation, until

@@ -9,9 +9,9 @@ from cellcache.cli.live import starting, watching
 from cellcache.cli.main import reporting_errors
 from cellcache.cli.printing import print_summary, say
 from cellcache.controller.pauses import shorten_pauses
-from cellcache.emulation.front import open_front
-from cellcache.emulation.launcher import arrive
-from cellcache.emulation.run import Run, Stopped
+from cellcache.emulation.run.api import open_front
+from cellcache.emulation.run.launcher import arrive
+from cellcache.emulation.run.play import Run, Stopped
 from cellcache.experiment.results.recorder import hand_back
 from cellcache.topology.errors import RunError
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import psutil
 
-from cellcache.emulation.job import Datapath
+from cellcache.emulation.run.job import Datapath
 from cellcache.topology.errors import InputError
 from cellcache.topology.loading import for_policy, load_scenario
 from cellcache.topology.world import World

@@ -35,9 +35,9 @@ def emulate(
     from cellcache.controller import listening
     from cellcache.controller.policies.registry import load_policy
     from cellcache.controller.start import check_runtime
-    from cellcache.emulation.job import Job
-    from cellcache.emulation.launcher import launch
     from cellcache.emulation.preflight import check_fit, check_machine
+    from cellcache.emulation.run.job import Job
+    from cellcache.emulation.run.launcher import launch
     from cellcache.experiment.results.recorder import prepare_folder
     from cellcache.topology.errors import InputError
     from cellcache.topology.loading import for_policy

@@ -17,7 +17,7 @@ def export(
     from shlex import quote
 
     from cellcache.cli.printing import say
-    from cellcache.emulation import export as exporting
+    from cellcache.emulation.export import files as exporting
     from cellcache.topology.world import World
 
     exporting.export(World(options.chosen_scenario(scenario, settings, seed)), out, overwrite)

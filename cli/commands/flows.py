@@ -57,17 +57,17 @@ def flows(
     run: RunOption = None,
 ) -> None:
     """Show the paths installed in a running emulation."""
-    from cellcache.emulation import by_hand
-    from cellcache.emulation.running import find_running
+    from cellcache.emulation.attach import client
+    from cellcache.emulation.attach.registry import find_running
 
     running = find_running(run)
-    sequence = by_hand.journal_end(running) if follow else 0
+    sequence = client.journal_end(running) if follow else 0
     if switch is None:
         _print_paths(running.call("GET", "state"), as_json)
     else:
-        _print_table(switch, by_hand.flow_table(running, switch), as_json)
+        _print_table(switch, client.flow_table(running, switch), as_json)
     with suppress(KeyboardInterrupt):
-        for entry in by_hand.follow_journal(running, sequence) if follow else ():
+        for entry in client.follow_journal(running, sequence) if follow else ():
             _print_change(entry, switch, as_json)
 
 

@@ -22,16 +22,16 @@ def execute(
     run: RunOption = None,
 ) -> None:
     """Run a command on a node of a running emulation, as in: exec ue1 -- ping cdn"""
-    from cellcache.emulation.running import find_running
-    from cellcache.emulation.visiting import run_in_node
+    from cellcache.emulation.attach.nsenter import run_in_node
+    from cellcache.emulation.attach.registry import find_running
 
     raise typer.Exit(run_in_node(find_running(run), node, command or [os.environ.get("SHELL", "sh")], switch))
 
 
 def shell(run: RunOption = None) -> None:
     """Open Mininet's CLI on a running emulation. Leaving it keeps the network up."""
-    from cellcache.emulation.console import open_console
-    from cellcache.emulation.running import find_running
+    from cellcache.emulation.attach.mininet_cli import open_console
+    from cellcache.emulation.attach.registry import find_running
 
     raise typer.Exit(open_console(find_running(run)))
 
@@ -43,11 +43,11 @@ def congest(
     run: RunOption = None,
 ) -> None:
     """Fill a link of a running emulation with iperf3 traffic from A to B."""
-    from cellcache.emulation import by_hand
-    from cellcache.emulation.running import find_running
+    from cellcache.emulation.attach import client
+    from cellcache.emulation.attach.registry import find_running
 
     running = find_running(run)
-    by_hand.congest(running, a, b, on=not undo)
+    client.congest(running, a, b, on=not undo)
     sending = [(flow["a"], flow["b"]) for flow in running.call("GET", "emulation")["background"]]
     if undo:
         scheduled = (a, b) in sending or (b, a) in sending
@@ -68,11 +68,11 @@ def fail(
     run: RunOption = None,
 ) -> None:
     """Cut a link of a running emulation."""
-    from cellcache.emulation import by_hand
-    from cellcache.emulation.running import find_running
+    from cellcache.emulation.attach import client
+    from cellcache.emulation.attach.registry import find_running
 
     running = find_running(run)
-    by_hand.fail(running, a, b, on=not undo, silent=silent)
+    client.fail(running, a, b, on=not undo, silent=silent)
     if not undo:
         print(f"{a}-{b} {'drops every packet' if silent else 'is down'}. Add --undo to repair it.")
     elif any(set(fault["target"]) == {a, b} for fault in running.call("GET", "emulation")["faults"]):

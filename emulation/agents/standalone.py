@@ -13,13 +13,13 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from cellcache.controller.listening import read_token
-from cellcache.emulation.agents.download import Download
-from cellcache.emulation.agents.ping import Pinger
-from cellcache.emulation.agents.probes import Probes
-from cellcache.emulation.agents.servers import Servers
-from cellcache.emulation.agents.uplink import Uplink
-from cellcache.emulation.agents.users import Users
-from cellcache.emulation.namespaces import entered
+from cellcache.emulation.agents.cache.agent import Servers
+from cellcache.emulation.agents.controller_client import Uplink
+from cellcache.emulation.agents.probe.agent import Probes
+from cellcache.emulation.agents.probe.ping import Pinger
+from cellcache.emulation.agents.user.agent import Users
+from cellcache.emulation.agents.user.download import Download
+from cellcache.emulation.net.namespaces import entered
 from cellcache.experiment.results.tables import RequestRow
 from cellcache.topology.errors import InputError
 from cellcache.topology.schema import known

@@ -8,8 +8,8 @@ from cellcache.controller.engine import Engine
 from cellcache.controller.inventory import Inventory
 from cellcache.controller.rtt import RttTable
 from cellcache.controller.store import Store
-from cellcache.emulation.agents.content_http import asked_span
-from cellcache.emulation.agents.transfer import content_bytes
+from cellcache.emulation.agents.cache.content_http import asked_span
+from cellcache.emulation.agents.content import content_bytes
 from cellcache.topology.errors import InputError
 from cellcache.topology.reading import validate
 from support.model_network import INVENTORY

@@ -2,7 +2,7 @@
 
 import pytest
 
-from cellcache.emulation.drift import Drift
+from cellcache.emulation.fidelity.drift import Drift
 
 
 def errors_over_time(overheads_ms, links=20, busy=0, event_s=1.0):

@@ -5,7 +5,7 @@ from cellcache.controller.inventory import GATEWAY_MAC
 from cellcache.controller.plan import Plan
 from cellcache.controller.protocol import Report
 from cellcache.controller.service import Service
-from cellcache.emulation.addressing import inventory_of
+from cellcache.emulation.net.addressing import inventory_of
 from cellcache.topology.loading import load_scenario
 from cellcache.topology.world import World
 from support.model_switch import ModelSwitch

@@ -1,0 +1,149 @@
+"""One kind of agent for all the nodes of an emulation, in one process.
+
+It reads orders from standard input and writes what it measures to standard output, as lines of JSON.
+The first order is its set-up.
+"""
+
+import asyncio
+import json
+import os
+import sys
+from collections.abc import AsyncIterator, Coroutine
+from typing import Any
+
+from cellcache.controller.pauses import shorten_pauses
+from cellcache.emulation.agents.cache.agent import Servers
+from cellcache.emulation.agents.controller_client import Uplink
+from cellcache.emulation.agents.probe.agent import Probes
+from cellcache.emulation.agents.user.agent import Users
+from cellcache.emulation.agents.user.download import Download
+from cellcache.experiment.results.tables import Row
+from cellcache.topology.workload import Arrival
+
+Order = dict[str, Any]
+
+
+def _say(kind: str, value: object) -> None:
+    print(json.dumps([kind, value]), flush=True)
+
+
+def _say_row(row: Row) -> None:
+    _say(type(row).__name__, row)
+
+
+async def _orders() -> AsyncIterator[Order]:
+    reader = asyncio.StreamReader(limit=2**27)
+    await asyncio.get_running_loop().connect_read_pipe(
+        lambda: asyncio.StreamReaderProtocol(reader), sys.stdin
+    )
+    async for line in reader:
+        yield json.loads(line)
+
+
+class _Tasks:
+    """Background tasks whose failure ends the process, as asyncio.TaskGroup does from Python 3.11."""
+
+    def __init__(self) -> None:
+        self.failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        self.running: set[asyncio.Task[None]] = set()
+
+    def start(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        self.running.add(task := asyncio.create_task(work))
+        task.add_done_callback(self._ended)
+        return task
+
+    def _ended(self, task: asyncio.Task[None]) -> None:
+        self.running.discard(task)
+        if not task.cancelled() and (error := task.exception()) and not self.failure.done():
+            self.failure.set_exception(error)
+
+
+async def _obey_stops(agent: Probes | Servers, orders: AsyncIterator[Order]) -> None:
+    async for order in orders:
+        if "stopped" in order:
+            await agent.set_stopped(set(order["stopped"]))
+        elif isinstance(agent, Servers):
+            _say("totals", agent.totals)
+            agent.totals.clear()
+            _say("answer", None)
+
+
+class _Workload:
+    """Plays the scenario's requests. One stays open for its whole duration, and longer if it is late."""
+
+    def __init__(self, users: Users, setup: Order, tasks: _Tasks) -> None:
+        self._users = users
+        self._setup = setup
+        self._tasks = tasks
+        self._event = 0
+        self._finished: dict[str, int] = {}
+        """Requests that have all their bytes, with the event at which they close."""
+        self._playing: dict[str, asyncio.Task[None]] = {}
+        self._samples: set[asyncio.Task[None]] = set()
+
+    async def obey(self, orders: AsyncIterator[Order]) -> None:
+        async for order in orders:
+            if "radios" in order:
+                async with self._users.changing():
+                    await self._users.attach(order["radios"], order["cells"])
+                    if "event" in order:
+                        self._begin(order)
+            elif "sample" in order:
+                self._samples.add(task := self._tasks.start(self._users.sample(order["sample"])))
+                task.add_done_callback(self._samples.discard)
+            else:
+                for request_id in list(self._users.downloads):
+                    self._playing[request_id].cancel()
+                    self._close(request_id)
+                if self._samples:
+                    await asyncio.wait(self._samples, timeout=1)
+                _say("answer", None)
+
+    def _begin(self, order: Order) -> None:
+        self._event = order["event"]
+        for request_id in [i for i, end in self._finished.items() if end <= self._event]:
+            self._close(request_id)
+        for fields in order["arrivals"]:
+            download = self._users.open(Arrival(**fields), order["zero_s"], order["start_s"])
+            end = self._event + self._setup["duration_events"]
+            self._playing[fields["id"]] = self._tasks.start(self._play(download, end))
+
+    async def _play(self, download: Download, end: int) -> None:
+        await download.run(self._setup["duration_s"], self._setup["patience_s"])
+        if download.status == "completed" and end > self._event:
+            self._finished[download.arrival.id] = end
+        else:
+            self._close(download.arrival.id)
+
+    def _close(self, request_id: str) -> None:
+        _say("lateness_s", self._users.downloads[request_id].lateness_s)
+        self._users.close(request_id)
+        self._finished.pop(request_id, None)
+        del self._playing[request_id]
+
+
+async def _main(kind: str) -> None:
+    orders, tasks = _orders(), _Tasks()
+    setup = await anext(orders)
+    uplink = Uplink(setup["controller"], kind)
+    await uplink.connect(patience_s=600)
+    if kind == "users":
+        users = Users(uplink, setup["pids"], _say_row, setup["congestion_control"])
+        tasks.start(users.run())
+        obeying = tasks.start(_Workload(users, setup, tasks).obey(orders))
+    else:
+        pids = setup["pids"]
+        agent = (
+            Probes(uplink, pids) if kind == "probes" else Servers(uplink, pids, setup["congestion_control"])
+        )
+        tasks.start(agent.run())
+        obeying = tasks.start(_obey_stops(agent, orders))
+    shorten_pauses()
+    await asyncio.wait([obeying, tasks.failure], return_when=asyncio.FIRST_COMPLETED)
+    if tasks.failure.done():
+        tasks.failure.result()
+    os._exit(0)  # Our orders have ended, and the network with them: there is nothing to close.
+
+
+if __name__ == "__main__":
+    asyncio.run(_main(sys.argv[1]))

@@ -1,0 +1,1 @@
+"""The probe agent, which measures RTTs."""

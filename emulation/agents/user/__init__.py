@@ -1,0 +1,1 @@
+"""The user agent: its device, and its downloads."""

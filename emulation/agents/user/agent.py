@@ -1,0 +1,148 @@
+"""User agents: they report cells and requests, probe their radio links, and download."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping
+from contextlib import asynccontextmanager
+from functools import partial
+from typing import Any
+
+from cellcache.controller.protocol import Directives
+from cellcache.emulation.agents.content import Library
+from cellcache.emulation.agents.controller_client import Uplink
+from cellcache.emulation.agents.probe.agent import keep_probing
+from cellcache.emulation.agents.user.device import Handset
+from cellcache.emulation.agents.user.download import Download
+from cellcache.experiment.results.tables import LatencyRow, Row
+from cellcache.topology.workload import Arrival
+
+_FIRST_PROBE_S = 0.008  # Long enough for an idle radio link's answer to go with the request.
+_PING_TRIES = 3
+
+
+class Users:
+    def __init__(
+        self,
+        uplink: Uplink,
+        pids: Mapping[str, int | None],
+        emit: Callable[[Row], None],
+        congestion_control: str | None = None,
+    ) -> None:
+        """`pids` has the users to act for, each with a process in its namespace, or None for ours."""
+        inventory = uplink.inventory
+        self.downloads: dict[str, Download] = {}
+        self._uplink = uplink
+        self._emit = emit
+        self._library = Library(inventory)
+        self._handsets = {
+            user.id: Handset(user, pids[user.id], congestion_control, inventory.silence_s)
+            for user in inventory.users
+            if user.id in pids
+        }
+        self._moved: set[str] = set()
+        self._reported: dict[str, Any] = {}
+        self._settled = True
+
+    async def run(self) -> None:
+        uplink = self._uplink
+        await asyncio.gather(
+            uplink.keep_reporting(self.state),
+            uplink.keep_following(self._follow),
+            keep_probing(uplink.inventory.silence_s, lambda: self._probes(self._watched())),
+        )
+
+    async def attach(
+        self, radios: Mapping[str, dict[str, str | None]], cells: Mapping[str, list[str]]
+    ) -> None:
+        """For the users named, set the attached radios, and the cells that they are staying in."""
+        for user, attached in radios.items():
+            handset = self._handsets[user]
+            handset.radios, handset.cells = attached, [cell for cell in cells[user] if cell in attached]
+            self._moved.add(user)
+            if handset.cells:
+                await handset.steer(self._uplink.inventory.router_address, handset.cells[0])
+        await self._follow(self._uplink.directives)
+
+    def open(self, arrival: Arrival, zero_s: float, start_s: float) -> Download:
+        handset = self._handsets[arrival.user]
+        download = Download(arrival, handset, self._uplink, self._library, self._emit, zero_s, start_s)
+        self.downloads[arrival.id] = download
+        for probe in self._probes([arrival.user]):
+            probe()
+        return download
+
+    def close(self, request_id: str) -> None:
+        self._emit(self.downloads.pop(request_id).row())
+
+    @asynccontextmanager
+    async def changing(self) -> AsyncIterator[None]:
+        """The controller hears of all that is changed inside in one report, and so plans once."""
+        self._settled = False
+        try:
+            yield
+            await asyncio.sleep(_FIRST_PROBE_S)
+        finally:
+            self._settled = True
+            self._uplink.report_now()
+
+    async def sample(self, event: int) -> None:
+        """Measure every open request's RTT, from the user to the source over the installed route."""
+        await asyncio.gather(
+            *(self._sample(event, order, d) for order, d in enumerate(self.downloads.values()))
+        )
+
+    def state(self) -> dict[str, Any]:
+        if self._uplink.controller_is_new:
+            self._moved.update(self._handsets)
+        if not self._settled:
+            return self._reported
+        routes = self._uplink.directives["routes"].values()
+        self._reported = {
+            "cells": {user: self._handsets[user].cells for user in self._moved},
+            "requests": {
+                request_id: {"user": d.arrival.user, "content": d.arrival.content, "progress": d.progress}
+                for request_id, d in self.downloads.items()
+            },
+            "using": [route["path"] for route in routes if route["user"] in self._handsets]
+            + [path for download in self.downloads.values() for path in download.using()],
+        }
+        self._moved = set()
+        return self._reported
+
+    def _watched(self) -> list[str]:
+        users = {*self._uplink.directives["watched"], *(d.arrival.user for d in self.downloads.values())}
+        return sorted(users.intersection(self._handsets))
+
+    def _probes(self, users: Iterable[str]) -> list[Callable[[], None]]:
+        return [
+            partial(self._probe, user, station) for user in users for station in self._handsets[user].cells
+        ]
+
+    def _probe(self, user: str, station: str) -> None:
+        handset, uplink = self._handsets[user], self._uplink
+        if station in handset.radios:
+            handset.pinger.send(
+                uplink.inventory.router_address,
+                partial(uplink.sample, station, user),
+                handset.radios[station],
+            )
+
+    async def _follow(self, directives: Directives) -> None:
+        for request_id, route in directives["routes"].items():
+            if handset := self._handsets.get(route["user"]):
+                await handset.steer(route["address"], route["route"][-2])
+                if request_id not in self.downloads and request_id not in self._uplink.directives["routes"]:
+                    self._uplink.report_now()  # A stock client is waiting for this.
+        for request_id, download in self.downloads.items():
+            download.review(directives["routes"].get(request_id), directives["broken"])
+
+    async def _sample(self, event: int, order: int, download: Download) -> None:
+        await asyncio.sleep(order % 100 / 1000)  # Apart, so that they do not measure each other.
+        route, rtt_ms = download.route, None
+        for _ in range(_PING_TRIES):
+            if route and rtt_ms is None:
+                route = download.route or route
+                rtt_ms = await download.handset.pinger.measure(
+                    route["address"], self._uplink.inventory.silence_s
+                )
+        nodes = route["route"] if route else [""]
+        self._emit(LatencyRow(event, download.arrival.id, nodes[0], ">".join(nodes), rtt_ms))

@@ -1,0 +1,146 @@
+"""One request, from the user's side: read the content at an even pace, from wherever the route leads."""
+
+import asyncio
+import time
+from collections.abc import Callable
+
+from cellcache.controller.protocol import RouteDirective
+from cellcache.emulation.agents.content import FetchFailed, Library, content_bytes
+from cellcache.emulation.agents.controller_client import Uplink
+from cellcache.emulation.agents.user.device import Handset
+from cellcache.experiment.results.tables import RequestRow, Row, SegmentRow
+from cellcache.topology.workload import Arrival
+
+_RETRY_S = 0.1
+
+
+class _GaveUp(Exception):
+    """With the request's status and the reason."""
+
+
+class Download:
+    """Times are the monotonic clock's, which all processes share; rows count from `zero_s`."""
+
+    def __init__(
+        self,
+        arrival: Arrival,
+        handset: Handset,
+        uplink: Uplink,
+        library: Library,
+        emit: Callable[[Row], None],
+        zero_s: float,
+        start_s: float,
+    ) -> None:
+        self.arrival = arrival
+        self.handset = handset
+        self.status, self.reason = "interrupted", ""
+        self.lateness_s: list[float] = []
+        """How long after it was due each sleep ended."""
+        self._uplink = uplink
+        self._library = library
+        self._emit = emit
+        self._zero_s = zero_s
+        self._start_s = start_s
+        self._delivered_bytes = 0
+        self._moves = 0
+        self._source: str | None = None
+        self._fetching: tuple[asyncio.Task[bytes], RouteDirective] | None = None
+
+    @property
+    def progress(self) -> float:
+        return self._delivered_bytes / self._library.sizes[self.arrival.content]
+
+    @property
+    def route(self) -> RouteDirective | None:
+        return self._uplink.directives["routes"].get(self.arrival.id)
+
+    def using(self) -> list[int]:
+        return [self._fetching[1]["path"]] if self._fetching else []
+
+    def review(self, route: RouteDirective | None, broken: list[int]) -> None:
+        """Take note of a new route, and abandon a transfer whose path no longer works."""
+        if route:
+            self._moves += self._source not in (None, route["route"][0])
+            self._source = route["route"][0]
+        if self._fetching:
+            fetch, used = self._fetching
+            if not self._works(used, broken):
+                fetch.cancel()
+            elif route and route["address"] == used["address"]:  # The connection has followed the new path.
+                self._fetching = fetch, route
+
+    async def run(self, duration_s: float, patience_s: float) -> None:
+        count = self._library.segments(self.arrival.content)
+        try:
+            for index in range(count):
+                due_s = self._start_s + (index + self.arrival.phase) / count * duration_s
+                if due_s > time.monotonic():
+                    await asyncio.sleep(due_s - time.monotonic())
+                    self.lateness_s.append(time.monotonic() - due_s)
+                await self._get(index, patience_s)
+            self.status = "completed"
+        except _GaveUp as ending:
+            self.status, self.reason = ending.args
+
+    def row(self) -> RequestRow:
+        return RequestRow(
+            self.arrival.id,
+            self.arrival.user,
+            self.arrival.content,
+            self._start_s - self._zero_s,
+            time.monotonic() - self._zero_s,
+            self.status,
+            self.reason,
+            self._moves,
+            self._delivered_bytes,
+        )
+
+    def _works(self, route: RouteDirective, broken: list[int]) -> bool:
+        return route["path"] not in broken and route["route"][-2] in self.handset.radios
+
+    async def _get(self, index: int, patience_s: float) -> None:
+        content, uplink = self.arrival.content, self._uplink
+        span = self._library.span(content, index)
+        asked_s, attempts, trouble = time.monotonic(), 0, "the controller gave it no working route"
+        while (left_s := asked_s + patience_s - time.monotonic()) > 0:
+            route = self.route
+            if route is None or not self._works(route, uplink.directives["broken"]):
+                await uplink.changed.wait(min(left_s, _RETRY_S))
+                continue
+            attempts += 1
+            fetch = asyncio.create_task(self.handset.fetcher.fetch(route["address"], content, span))
+            self._fetching = fetch, route
+            try:
+                await asyncio.wait([fetch], timeout=left_s)
+            finally:
+                self._fetching, unfinished = None, fetch.cancel()
+            if unfinished or fetch.cancelled():
+                trouble = f"segment {index} did not come from {route['route'][0]} in {patience_s:g} s"
+                continue
+            try:
+                data = fetch.result()
+            except FetchFailed as error:
+                trouble = f"segment {index} from {route['route'][0]}: {error}"
+                if self.route == route:
+                    await uplink.changed.wait(_RETRY_S)
+                continue
+            if data != content_bytes(content, span):
+                raise _GaveUp("failed", f"segment {index} from {route['route'][0]} is corrupt")
+            self._delivered_bytes += len(data)
+            now_s = time.monotonic()
+            wait_ms = (now_s - asked_s) * 1000
+            self._emit(
+                SegmentRow(
+                    self.arrival.id,
+                    index,
+                    now_s - self._zero_s,
+                    route["route"][0],
+                    len(data),
+                    wait_ms,
+                    attempts,
+                )
+            )
+            return
+        if reason := uplink.directives["rejected"].get(self.arrival.id):
+            raise _GaveUp("rejected", reason)
+        raise _GaveUp("failed", trouble)

@@ -1,0 +1,1 @@
+"""Finding a running emulation, and acting on it from outside."""

@@ -1,0 +1,47 @@
+"""Asking a running emulation to congest or fail a link, and following its flows."""
+
+import time
+from collections.abc import Iterator
+from typing import Any
+from urllib.parse import quote
+
+from cellcache.emulation.attach.registry import Running
+from cellcache.topology.errors import InputError, RunError
+
+_FOLLOW_S = 0.25
+
+
+def _segment(name: str) -> str:
+    if not name or "/" in name:
+        raise InputError(f"{name!r} is not a station's name; use one such as sbs1")
+    return quote(name, safe="", errors="replace")
+
+
+def congest(running: Running, a: str, b: str, on: bool) -> None:
+    running.call("PUT" if on else "DELETE", f"emulation/links/{_segment(a)}/{_segment(b)}/congestion")
+
+
+def fail(running: Running, a: str, b: str, on: bool, silent: bool = False) -> None:
+    path = f"emulation/links/{_segment(a)}/{_segment(b)}/failure"
+    running.call("PUT" if on else "DELETE", path, {"silent": silent})
+
+
+def flow_table(running: Running, switch: str) -> Any:
+    return running.call("GET", f"switches/{_segment(switch)}/flows")["flows"]
+
+
+def journal_end(running: Running) -> int:
+    return max((entry["sequence"] for entry in running.call("GET", "journal")["entries"]), default=0)
+
+
+def follow_journal(running: Running, sequence: int) -> Iterator[dict[str, Any]]:
+    """The entries after that one, as they come, until the run ends. It waits out a controller's restart."""
+    while running.is_alive():
+        try:
+            entries = running.call("GET", f"journal?after={sequence}")["entries"]
+        except RunError:
+            entries = []
+        for entry in entries:
+            sequence = entry["sequence"]
+            yield entry
+        time.sleep(_FOLLOW_S)

@@ -1,0 +1,1 @@
+"""A scenario's network as files for other tools."""

@@ -1,0 +1,100 @@
+"""The emulated links: their rates and delays, their faults, and which cell each radio is attached to."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+
+from cellcache.controller.rtt import LinkKey, link_key
+from cellcache.emulation.net.network import Network
+from cellcache.emulation.net.shaping import Direction, Medium, Shape
+from cellcache.topology.radio import RadioLink
+from cellcache.topology.world import World
+
+Cells = Mapping[str, Sequence[RadioLink]]
+_RATE_STEP = 0.05  # A radio keeps its rate until it is this far off, which spares most calls to tc.
+
+
+class Links:
+    def __init__(self, world: World, network: Network, medium: Medium) -> None:
+        self.medium = medium
+        self._wired_overhead_ms = self._radio_overhead_ms = 0.0
+        self.impaired = False
+        """Radio loss and jitter are held off until the links have been calibrated."""
+        self.attached: dict[str, list[RadioLink | None]] = {
+            user: [None] * len(devices) for user, devices in network.radios.items()
+        }
+        """By user, the link on each radio."""
+        self._world = world
+        self._network = network
+        self._macs = {user.id: user.mac for user in network.inventory.users}
+        self._numbers = {user: 2 * index + 1 for index, user in enumerate(world.users)}
+        self._down: set[LinkKey] = set()
+        self._silent: set[LinkKey] = set()
+
+    def set_overheads(self, wired_ms: float, radio_ms: float, cells: Cells) -> None:
+        """Shape every link, with what the machine itself adds to a round trip taken off its delay."""
+        self.correct_overheads(wired_ms, radio_ms)
+        self.move(cells, gently=False)
+
+    def correct_overheads(self, wired_ms: float, radio_ms: float) -> None:
+        """Wired links follow at once, and radio links at the next `move`."""
+        self._wired_overhead_ms, self._radio_overhead_ms = wired_ms, radio_ms
+        self.set_wired(self._down, self._silent)
+
+    def set_wired(self, down: Collection[LinkKey] = (), silent: Collection[LinkKey] = ()) -> None:
+        """A link that is down loses its carrier. A silent one keeps it, and drops everything."""
+        ends = self._network.wire_ends
+        shapes: dict[Direction, Shape] = {}
+        for link in self._world.links:
+            delay_ms = max(0, link.rtt_ms - self._wired_overhead_ms) / 2
+            shape = Shape(link.rate_mbps, delay_ms, loss=link_key(link.a, link.b) in silent)
+            one, other = ends[link.a, link.b], ends[link.b, link.a]
+            shapes |= {Direction(one, other): shape, Direction(other, one): shape}
+        self.medium.apply(shapes)
+        for up, links in ((True, self._down - set(down)), (False, set(down) - self._down)):
+            self.medium.set_up([ends[end] for a, b in links for end in ((a, b), (b, a))], up)
+        self._down, self._silent = set(down), set(silent)
+
+    def move(self, cells: Cells, gently: bool) -> None:
+        """Attach each user's radios to these cells, and set those links' rates and delays.
+
+        `gently` is a handover's first step: a cell that is being left stays attached, so that routes can
+        move off it, unless its radio is the only way to a new one.
+        """
+        changes: dict[Direction, Shape | None] = {}
+        for user, wanted in cells.items():
+            before, coming = self.attached[user], {link.station: link for link in wanted}
+            after = [coming.pop(link.station, None) if link else None for link in before]
+            if gently and wanted:
+                if not any(after) and all(before):
+                    after[0] = coming.pop(next(iter(coming)))
+                after = [new or old for new, old in zip(after, before, strict=True)]
+            for radio, old in enumerate(before):
+                new = after[radio] = after[radio] or coming.pop(next(iter(coming), ""), None)
+                if old and (new is None or new.station != old.station):
+                    changes |= dict.fromkeys(self._directions(user, radio, old.station))
+                if new:
+                    ways = self._directions(user, radio, new.station)
+                    changes |= dict.fromkeys(ways, self._shape(new, self.medium.shapes.get(ways[0])))
+            self.attached[user] = after
+        self.medium.apply(changes)
+
+    def radios(self) -> dict[str, dict[str, str]]:
+        """By user and station, the interface that is attached there."""
+        return {
+            user: {link.station: f"radio{radio}" for radio, link in enumerate(links) if link}
+            for user, links in self.attached.items()
+        }
+
+    def _directions(self, user: str, radio: int, station: str) -> tuple[Direction, Direction]:
+        antenna, device = self._network.antennas[station], self._network.radios[user][radio]
+        number, mac = self._numbers[user] + radio, self._macs[user]
+        return Direction(antenna, device, number, receiver=mac), Direction(
+            device, antenna, number, sender=mac
+        )
+
+    def _shape(self, link: RadioLink, old: Shape | None) -> Shape:
+        radio, rate_mbps = self._world.scenario.radio, link.rate_mbps
+        if old and math.isclose(old.rate_mbps, rate_mbps, rel_tol=_RATE_STEP):
+            rate_mbps = old.rate_mbps
+        delay_ms = max(0, link.rtt_ms - self._radio_overhead_ms) / 2
+        return Shape(rate_mbps, delay_ms, *((radio.jitter_ms / 2, radio.loss) if self.impaired else ()))

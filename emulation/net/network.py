@@ -1,0 +1,185 @@
+"""Building the Mininet network: nodes, the veths that join them, and their addresses."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import setuptools  # noqa: F401 (it supplies the distutils that Mininet imports)
+
+# isort: split
+from mininet.link import Intf, Link
+from mininet.net import Mininet
+
+from cellcache.controller.inventory import GATEWAY, GATEWAY_MAC, Inventory
+from cellcache.emulation.net.addressing import CONTROLLER, host_name, management_address
+from cellcache.emulation.net.namespaces import batch, run, set_sysctls
+from cellcache.emulation.net.switch import OwnSwitch
+
+T = TypeVar("T")
+Progress = Callable[[str, int, int], None]
+"""Is told a stage's name, the steps done and the steps in all."""
+
+_QUIET = {
+    "ipv6/conf/default/disable_ipv6": 1,
+    "ipv4/conf/all/rp_filter": 0,  # A user may hear on one radio and answer on the other.
+    "ipv4/conf/default/rp_filter": 0,
+    "ipv4/ip_forward": 0,
+    "ipv4/tcp_no_metrics_save": 1,  # One path's congestion says nothing about the next one to that host.
+}
+
+
+class _Interface(Intf):  # type: ignore[misc]
+    def config(self, **params: Any) -> dict[str, Any]:
+        """Mininet would run ifconfig several times for each."""
+        return {}
+
+
+class _Link(Link):  # type: ignore[misc]
+    def makeIntfPair(self, *arguments: Any, **params: Any) -> None:
+        """The veths are made later, all in one go."""
+
+
+class Network:
+    def __init__(
+        self, inventory: Inventory, radios: int, folder: Path, kernel: bool, progress: Progress
+    ) -> None:
+        self.inventory = inventory
+        self.wire_ends: dict[tuple[str, str], str] = {}
+        """By switch and neighbour, the medium's device that faces the switch."""
+        self.antennas: dict[str, str] = {}
+        self.radios: dict[str, list[str]] = defaultdict(list)
+        """By user, the medium's devices that face radio0 and radio1."""
+        self.devices: list[str] = []
+        self._progress = progress
+        self._veths: list[str] = []
+        self._interfaces: dict[int, list[str]] = defaultdict(list)
+
+        Mininet.inited = True  # Mininet.init() would rewrite the machine's sysctls.
+        self.net = Mininet(controller=None, build=False, link=_Link, intf=_Interface)
+        self.medium = self.net.addHost("medium", ip=None)
+        self.switches: dict[str, OwnSwitch] = {}
+        self.pids: dict[str, int] = {}
+        """By station, origin or user, a process in its host's namespace."""
+        self._add_nodes(folder, kernel)
+        self._add_links(radios)
+        self._configure()
+
+    def start_switches(self, port: int) -> None:
+        for switch in self.switches.values():
+            switch.start_database()
+        for switch in self._steps("Starting switches", list(self.switches.values())):
+            switch.configure(f"tcp:{CONTROLLER}:{port}", probe_ms=round(self.inventory.silence_s * 10_000))
+            switch.start()
+
+    def _steps(self, stage: str, items: Sequence[T]) -> Iterable[T]:
+        for done, item in enumerate(items, 1):
+            yield item
+            self._progress(stage, done, len(items))
+
+    def _add_nodes(self, folder: Path, kernel: bool) -> None:
+        for server in self._steps("Adding stations", self.inventory.servers):
+            self.switches[server.id] = self.net.addSwitch(
+                server.id,
+                cls=OwnSwitch,
+                dpid=f"{server.datapath_id:x}",
+                folder=folder / server.id,
+                kernel=kernel,
+            )
+            self.pids[server.id] = self.net.addHost(host_name(server.id), ip=server.addresses[0]).pid
+        for user in self._steps("Adding users", self.inventory.users):
+            self.pids[user.id] = self.net.addHost(user.id, ip=user.address).pid
+        for node in self.net.values():
+            set_sysctls(node.pid, _QUIET)
+
+    def _veth(self, one: Any, one_name: str, other: Any, other_name: str, mac: str | None = None) -> None:
+        address = f"address {mac} " if mac else ""
+        self._veths.append(
+            f"link add {one_name} {address}netns {one.pid} type veth peer name {other_name} netns {other.pid}"
+        )
+        self._interfaces[one.pid].append(one_name)
+        self._interfaces[other.pid].append(other_name)
+
+    def _to_medium(self, node: Any, interface: str, mac: str | None = None) -> str:
+        self.devices.append(device := f"m{len(self.devices)}")
+        self._veth(node, interface, self.medium, device, mac)
+        return device
+
+    def _link(
+        self,
+        one: Any,
+        one_name: str,
+        one_port: int | None,
+        other: Any,
+        other_name: str,
+        other_port: int | None,
+    ) -> None:
+        self.net.addLink(one, other, one_port, other_port, intfName1=one_name, intfName2=other_name)
+
+    def _add_links(self, radios: int) -> None:
+        for server in self.inventory.servers:
+            host, switch = self.net[host_name(server.id)], self.switches[server.id]
+            self._veth(host, "eth0", switch, port_name(server.host_port), server.mac)
+            self._link(host, "eth0", None, switch, port_name(server.host_port), server.host_port)
+            host.intf().ip = server.addresses[0]
+            if port := server.radio_port:
+                device = self.antennas[server.id] = self._to_medium(switch, port_name(port))
+                self._link(switch, port_name(port), port, self.medium, device, None)
+        for link in self.inventory.links:
+            a, b = self.switches[link.a], self.switches[link.b]
+            self.wire_ends[link.a, link.b] = self._to_medium(a, port_name(link.a_port))
+            self.wire_ends[link.b, link.a] = self._to_medium(b, port_name(link.b_port))
+            self._link(a, port_name(link.a_port), link.a_port, b, port_name(link.b_port), link.b_port)
+        for user in self.inventory.users:
+            for index in range(radios):
+                self.radios[user.id].append(
+                    device := self._to_medium(self.net[user.id], f"radio{index}", user.mac)
+                )
+                self._link(self.net[user.id], f"radio{index}", None, self.medium, device, None)
+
+    def _configure(self) -> None:
+        inventory = self.inventory
+        here = ["link set lo up", f"address add {CONTROLLER}/32 dev lo"]
+        setups: dict[int, list[str]] = {self.medium.pid: []}
+        for server in inventory.servers:
+            switch, near = self.switches[server.id], f"control.{server.datapath_id}"
+            here += [
+                f"link add {near} up type veth peer name control.0 netns {switch.pid}",
+                f"route add {management_address(server)} dev {near}",
+            ]
+            setups[switch.pid] = [
+                "link set control.0 up",
+                f"address add {management_address(server)}/32 dev control.0",
+                f"route add {CONTROLLER} dev control.0",
+            ]
+            addresses = [server.link_address, *server.addresses, inventory.router_address]
+            setups[self.pids[server.id]] = _host_setup(["eth0"], addresses)
+        for user in inventory.users:
+            setups[self.pids[user.id]] = _host_setup(self._interfaces[self.pids[user.id]], [user.address])
+        set_sysctls(None, _QUIET)
+        batch(None, "ip", [*self._veths, *here])
+        hosts = set(self.pids.values())
+        for pid in self._steps("Addressing nodes", list(setups)):
+            batch(
+                pid, "ip", [*(f"link set {name} up" for name in ("lo", *self._interfaces[pid])), *setups[pid]]
+            )
+            # With offload, hosts leave checksums and segmentation to hardware that is not there.
+            for name in self._interfaces[pid] if pid in hosts else ():
+                run(pid, "ethtool", "--offload", name, "tx", "off")
+
+
+def port_name(port: int) -> str:
+    """The dot keeps it apart from the bridge, which has the station's name."""
+    return f"port.{port}"
+
+
+def _host_setup(interfaces: Sequence[str], addresses: Sequence[str]) -> list[str]:
+    """The first address is the source of whatever the host starts."""
+    lines = []
+    for metric, name in enumerate(interfaces):
+        lines += [f"address add {address}/32 dev {name}" for address in addresses]
+        lines += [
+            f"neighbour add {GATEWAY} lladdr {GATEWAY_MAC} dev {name} nud permanent",
+            f"route add default via {GATEWAY} dev {name} onlink src {addresses[0]} metric {metric}",
+        ]
+    return lines

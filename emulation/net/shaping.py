@@ -1,0 +1,222 @@
+"""The medium: one namespace that every link crosses, where it is shaped, delayed and patched.
+
+A node's interface is one end of a veth whose other end is here. One direction of a link takes frames
+from one such device and sends them out of another, through an HTB class. Kernels differ only in what
+carries frames across and delays them: tc's mirred and netem, or the delay line.
+"""
+
+import json
+import math
+import re
+import socket
+import subprocess
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from cellcache.emulation.net.namespaces import batch, entered, make_real_time, run
+from cellcache.topology.errors import RunError
+
+_FRAME_BYTES = 1514
+_BURST_BYTES = 2 * _FRAME_BYTES
+
+
+class Direction(NamedTuple):
+    device: str
+    out: str
+    number: int = 1
+    """No two directions that share a `device` or an `out` have the same."""
+    sender: str | None = None
+    receiver: str | None = None
+    """Users share an antenna, so there the user's MAC address tells their directions apart."""
+
+
+class Shape(NamedTuple):
+    rate_mbps: float
+    delay_ms: float
+    jitter_ms: float = 0
+    loss: float = 0
+
+
+Changes = Mapping[Direction, Shape | None]
+"""None takes a direction away."""
+
+
+class Medium(ABC):
+    def __init__(self, pid: int, devices: list[str], queue_ms: float) -> None:
+        self.pid = pid
+        self.shapes: dict[Direction, Shape] = {}
+        self._queue_ms = queue_ms
+        batch(pid, "tc", (f"qdisc add dev {device} root handle 1: htb" for device in devices))
+
+    def apply(self, changes: Changes) -> None:
+        """Changes are made in place, so queued frames survive them."""
+        changes = {way: shape for way, shape in changes.items() if shape != self.shapes.get(way)}
+        lines = []
+        for way, shape in sorted(changes.items(), key=lambda change: change[1] is not None):
+            old, where = self.shapes.pop(way, None), f"dev {way.out} parent 1:"
+            if shape is None:
+                lines += self._disconnect(way)
+                lines += [f"filter del {where} prio {way.number}", f"class del {where} classid {_class(way)}"]
+                continue
+            self.shapes[way] = shape
+            verb = "change" if old else "add"
+            if old is None or old.rate_mbps != shape.rate_mbps:
+                lines.append(
+                    f"class {verb} {where} classid {_class(way)} htb rate {_bits(shape)}bit"
+                    f" burst {self._burst(shape)} cburst {self._burst(shape)} quantum {_FRAME_BYTES}"
+                )
+            if old is None or self._leaf(old) != self._leaf(shape):
+                lines.append(
+                    f"qdisc {verb} dev {way.out} parent {_class(way)} handle {_handle(way)}"
+                    f" {self._leaf(shape)}"
+                )
+            if old is None:
+                match = f"ether src {way.sender}" if way.sender else "u32 0 0"
+                lines.append(
+                    f"filter add {where} prio {way.number} protocol all u32 match {match}"
+                    f" flowid {_class(way)}"
+                )
+                lines += self._connect(way)
+        batch(self.pid, "tc", lines)
+        self._changed(changes)
+
+    def set_up(self, devices: list[str], up: bool) -> None:
+        """The node at a device's other end sees its carrier come and go."""
+        batch(self.pid, "ip", (f"link set {device} {'up' if up else 'down'}" for device in devices))
+
+    def misshaped(self) -> list[str]:
+        """Read tc's state back, and name each direction that is not as it was set."""
+        devices = sorted({way.out for way in self.shapes})
+        # Text, because older tc prints no JSON for HTB classes. The root qdisc marks where a device ends.
+        asked = "".join(f"class show dev {device}\nqdisc show dev {device}\n" for device in devices)
+        listed = re.split(r"(?m)^qdisc htb 1:.*\n", run(self.pid, "tc", "-batch", "-", stdin=asked))
+        rates = {
+            (device, class_id): int(rate) * 1000 ** " KMG".index(unit or " ")
+            for device, text in zip(devices, listed, strict=False)
+            for class_id, rate, unit in re.findall(r"class htb (\S+) .*?rate (\d+)([KMG]?)bit", text)
+        }
+        leaves = {
+            (q["dev"], q.get("parent")): q for q in json.loads(run(self.pid, "tc", "-j", "qdisc", "show"))
+        }
+        return [
+            f"{way.device} to {way.out}"
+            for way, shape in self.shapes.items()
+            if not math.isclose(rates.get((way.out, _class(way)), 0), _bits(shape), rel_tol=0.01)
+            or not self._leaf_is(leaves.get((way.out, _class(way)), {}), shape)
+        ]
+
+    def statistics(self) -> dict[str, float]:
+        """How well the delay line has kept time since the last call. Empty without one."""
+        return {}
+
+    def _queue_bytes(self, shape: Shape) -> int:
+        return max(4 * _FRAME_BYTES, round(shape.rate_mbps * 125 * self._queue_ms))
+
+    def _burst(self, shape: Shape) -> int:
+        return max(_BURST_BYTES, round(shape.rate_mbps * 125))  # A fast link needs a millisecond's worth.
+
+    @abstractmethod
+    def _leaf(self, shape: Shape) -> str:
+        """The qdisc under a direction's class."""
+
+    @abstractmethod
+    def _leaf_is(self, qdisc: dict[str, Any], shape: Shape) -> bool: ...
+
+    def _connect(self, way: Direction) -> list[str]:
+        return []
+
+    def _disconnect(self, way: Direction) -> list[str]:
+        return []
+
+    def _changed(self, changes: Changes) -> None:
+        return
+
+
+def _bits(shape: Shape) -> int:
+    return round(shape.rate_mbps * 1000) * 1000
+
+
+def _class(way: Direction) -> str:
+    return f"1:{way.number:x}"
+
+
+def _handle(way: Direction) -> str:
+    return f"{way.number + 1:x}:"
+
+
+class NetemMedium(Medium):
+    """A stock kernel: frames never leave it."""
+
+    def __init__(self, pid: int, devices: list[str], queue_ms: float) -> None:
+        super().__init__(pid, devices, queue_ms)
+        batch(pid, "tc", (f"qdisc add dev {device} ingress" for device in devices))
+
+    def _leaf(self, shape: Shape) -> str:
+        # netem's limit also counts the frames that it is delaying. Its `rate` stops jitter from reordering.
+        in_flight = 2 * shape.rate_mbps * 125 * (shape.delay_ms + shape.jitter_ms)
+        limit = math.ceil((self._queue_bytes(shape) + in_flight) / _FRAME_BYTES)
+        return (
+            f"netem limit {limit} delay {shape.delay_ms * 1000:.0f}us {shape.jitter_ms * 1000:.0f}us"
+            f" loss {shape.loss * 100:f}% rate 20gbit"
+        )
+
+    def _leaf_is(self, qdisc: dict[str, Any], shape: Shape) -> bool:
+        delay_ms = 1000 * qdisc.get("options", {}).get("delay", {}).get("delay", 0)
+        return qdisc.get("kind") == "netem" and math.isclose(
+            delay_ms, shape.delay_ms, rel_tol=0.01, abs_tol=0.01
+        )
+
+    def _connect(self, way: Direction) -> list[str]:
+        match = f"ether dst {way.receiver}" if way.receiver else "u32 0 0"
+        return [
+            f"filter add dev {way.device} ingress prio {way.number} protocol all u32 match {match}"
+            f" action mirred egress redirect dev {way.out}"
+        ]
+
+    def _disconnect(self, way: Direction) -> list[str]:
+        return [f"filter del dev {way.device} ingress prio {way.number}"]
+
+
+class DelayLineMedium(Medium):
+    """A bare kernel: HTB and a byte queue, with the delay line in front."""
+
+    _PATCHES_A_MESSAGE = 16  # Frames wait while the delay line reads one.
+
+    def __init__(self, pid: int, devices: list[str], queue_ms: float) -> None:
+        super().__init__(pid, devices, queue_ms)
+        self._control, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
+        with theirs, entered(pid):
+            command = [sys.executable, "-m", "cellcache.emulation.net.delay_line"]
+            self._process = subprocess.Popen(command, stdin=theirs.fileno())
+        self.statistics()
+        make_real_time(self._process.pid, 20)
+
+    def statistics(self) -> dict[str, float]:
+        self._tell("stats")
+        if not (answer := self._control.recv(1024)):
+            raise RunError("the delay line died, so no link works")
+        return dict(json.loads(answer))
+
+    def _leaf(self, shape: Shape) -> str:
+        return f"bfifo limit {self._queue_bytes(shape)}"
+
+    def _leaf_is(self, qdisc: dict[str, Any], shape: Shape) -> bool:
+        return bool(qdisc.get("kind") == "bfifo" and qdisc["options"]["limit"] == self._queue_bytes(shape))
+
+    def _changed(self, changes: Changes) -> None:
+        patches = [
+            (way.device, way.receiver, way.out, *shape[1:])
+            if shape
+            else (way.device, way.receiver, None, 0, 0, 0)
+            for way, shape in sorted(changes.items(), key=lambda change: change[1] is not None)
+        ]
+        for start in range(0, len(patches), self._PATCHES_A_MESSAGE):
+            self._tell(patches[start : start + self._PATCHES_A_MESSAGE])
+
+    def _tell(self, message: object) -> None:
+        try:
+            self._control.send(json.dumps(message).encode())
+        except OSError:
+            raise RunError("the delay line died, so no link works") from None

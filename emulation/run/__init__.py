@@ -1,0 +1,1 @@
+"""One emulation, from its launch to its results."""

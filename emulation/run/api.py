@@ -1,0 +1,97 @@
+"""An emulation's HTTP face: the dashboard, the controller's API passed through, and the emulation's own.
+
+The controller is never told positions, schedules or faults, so those are served from here.
+"""
+
+import socket
+from dataclasses import asdict
+from typing import Any
+from urllib.parse import quote, urlencode
+
+from flask import Flask, Response, abort, request
+
+from cellcache.controller.web import body, new_app, require_json, serve
+from cellcache.emulation.attach.registry import Running
+from cellcache.emulation.run.play import Run
+from cellcache.topology.schema import Model
+
+Json = dict[str, Any]
+_FOR_AGENTS = ("reports", "directives")
+
+
+class Failure(Model):
+    silent: bool = False
+
+
+def _create(run: Run, token: str | None) -> Flask:
+    app, conditions, scenario = new_app(token), run.conditions, run.job.scenario
+
+    @app.get("/api/v1/emulation/map")
+    def network_map() -> Json:
+        return {
+            "scenario": scenario.name,
+            "seed": scenario.seed,
+            "events": scenario.events,
+            "event_s": scenario.event_s,
+            "datapath": run.job.datapath,
+            "stations": [asdict(site) for site in run.world.stations],
+            "links": [asdict(link) for link in run.world.links],
+        }
+
+    @app.get("/api/v1/emulation")
+    def emulation() -> Json:
+        event, tally, since = run.event, run.tally, request.args.get("since", 0, int)
+        return {
+            "event": event.index,
+            "finished": run.finished,
+            "users": [
+                {"id": user, "x_m": x_m, "y_m": y_m, "cells": [link.station for link in event.cells[user]]}
+                for user, (x_m, y_m) in zip(run.world.users, event.positions.round(1).tolist(), strict=True)
+            ],
+            "background": [
+                {"a": a, "b": b, "by_hand": (a, b) in conditions.congested_by_hand}
+                for a, b in sorted(conditions.flows)
+            ],
+            "faults": [
+                {"kind": kind, "target": target, "by_hand": (kind, target) in conditions.failed_by_hand}
+                for kind, target in sorted(conditions.faults)
+            ],
+            "requests": dict(tally.requests),
+            "origin_bytes": tally.bytes["origin_bytes"],
+            "delivered_bytes": tally.delivered_bytes(),
+            "series": [point for point in list(tally.series) if point["event"] >= since],
+        }
+
+    @app.route("/api/v1/emulation/links/<a>/<b>/congestion", methods=["PUT", "DELETE"])
+    def congestion(a: str, b: str) -> Json:
+        conditions.congest(a, b, on=request.method == "PUT")
+        return {}
+
+    @app.route("/api/v1/emulation/links/<a>/<b>/failure", methods=["PUT", "DELETE"])
+    def failure(a: str, b: str) -> Json:
+        silent = body(Failure).silent if request.get_data() else False
+        conditions.fail(a, b, on=request.method == "PUT", silent=silent)
+        return {}
+
+    @app.get("/metrics")
+    @app.route("/api/v1/<path:rest>", methods=["GET", "PUT", "POST", "DELETE"])
+    def controller(rest: str = "") -> Response:
+        if rest in _FOR_AGENTS:
+            abort(403, "this is for the emulation's own agents")
+        if request.method in ("PUT", "POST"):
+            require_json()
+        path = f"{quote(request.path)}?{urlencode(request.args)}"
+        status, content_type, data = run.testbed.ask_controller(
+            request.method, path, request.get_data() or None
+        )
+        return Response(data, status, content_type=content_type)
+
+    return app
+
+
+def open_front(run: Run, running: Running, dashboard: socket.socket | None) -> None:
+    """Commands use the socket in the run's folder, which only root can reach, so they need no token."""
+    serve(_create(run, None), socket.create_server(str(running.socket), family=socket.AF_UNIX), threads=4)
+    if dashboard:
+        serve(_create(run, run.job.token), dashboard, threads=8)
+    run.testbed.describe()

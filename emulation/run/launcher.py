@@ -1,0 +1,100 @@
+"""Running an emulation inside private network, mount and PID namespaces.
+
+The process inside is PID 1 there, and is killed if this one is. The kernel then ends every other process
+and removes every interface, so nothing is ever cleaned up by name, and no packet has a way out.
+"""
+
+import os
+import pickle
+import resource
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+from cellcache.controller.listening import TOKEN_VARIABLE
+from cellcache.emulation.attach.registry import Running, registered
+from cellcache.emulation.run.job import Job
+from cellcache.topology.errors import RunError
+
+_UNSHARE = [
+    "setpriv",
+    "--pdeathsig",
+    "KILL",
+    "unshare",
+    "--net",
+    "--mount",
+    "--pid",
+    "--mount-proc",
+    "--kill-child",
+]
+_NICE = -15
+
+
+@dataclass(frozen=True)
+class Inside:
+    job: Job
+    running: Running
+    dashboard: socket.socket | None
+    lifeline: BinaryIO
+    """A byte comes when the user asks to stop."""
+
+
+def launch(job: Job, dashboard: socket.socket | None, module: str) -> int:
+    """Run `python -m module` inside, where it calls `arrive`. Returns its exit status."""
+    with registered() as running:
+        descriptors = [dashboard.fileno()] if dashboard else []
+        # A session of its own, so that Ctrl-C reaches only us and the run can end in good order.
+        inside = subprocess.Popen(
+            [*_UNSHARE, sys.executable, "-m", module],
+            stdin=subprocess.PIPE,
+            bufsize=0,
+            pass_fds=descriptors,
+            start_new_session=True,
+            env={name: value for name, value in os.environ.items() if name != TOKEN_VARIABLE},
+        )
+        lifeline, asked = inside.stdin, []
+        assert lifeline
+
+        def stop(*_: object) -> None:
+            asked.append(time.monotonic())
+            if asked[-1] - asked[0] > 5:  # Asked again, long enough after not to be sudo's echo of the first.
+                inside.kill()
+            with suppress(OSError):
+                lifeline.write(b".")
+
+        (running.folder / "job").write_bytes(pickle.dumps((job, descriptors)))
+        lifeline.write(f"{running.folder}\n".encode())
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # Unless under nohup.
+                signal.signal(number, stop)
+        status = inside.wait()
+    if status not in (0, 1, 2):
+        raise RunError(f"the emulation was killed; the rows so far are in {job.results}")
+    return status
+
+
+def arrive() -> Inside:
+    """The first thing to do inside."""
+    lifeline = open(0, "rb", buffering=0, closefd=False)  # noqa: SIM115 (open for the life of the process)
+    running = Running(Path(lifeline.readline().decode().strip()))
+    job, descriptors = pickle.loads((running.folder / "job").read_bytes())
+    dashboard = socket.socket(fileno=descriptors[0]) if descriptors else None
+    if dashboard:
+        dashboard.set_inheritable(False)
+    subprocess.run(["mount", "-t", "tmpfs", "tmpfs", str(running.private)], check=True)
+    subprocess.run(["mount", "-t", "sysfs", "sysfs", "/sys"], check=True)
+    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (min(most_files, 65_536), most_files))
+    # Ahead of the machine's other work, where that is allowed. The second covers our session alone.
+    with suppress(OSError):
+        os.setpriority(os.PRIO_PROCESS, 0, _NICE)
+        Path("/proc/self/autogroup").write_text(str(_NICE))
+    # One thread each: the numerical libraries' pools would spin on cores that carry packets.
+    os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1"))
+    return Inside(job, running, dashboard, lifeline)

@@ -1,0 +1,92 @@
+"""Writing down what the controller says. It has its own thread, so that a restart does not delay events."""
+
+import queue
+import threading
+import time
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
+
+from cellcache.controller.rtt import LinkKey, link_key
+from cellcache.emulation.run.testbed import Testbed
+from cellcache.experiment.results.tables import FlowRow, IncidentRow, LinkRow, PlanRow, Row
+from cellcache.topology.background import Direction
+
+_POLL_S = 0.25
+
+
+class Observer:
+    def __init__(self, testbed: Testbed, record: Callable[[Row], None], zero_s: float) -> None:
+        """`zero_s` is the first event's start on the monotonic clock."""
+        self.state: dict[str, Any] = testbed.read_controller("state") or {}
+        self.refusal: str | None = None
+        self.openflow_errors = 0
+        self.playing = True
+        """Off once the scenario is over and the network is only being held."""
+        self.quiet_links: list[tuple[float, float]] = []
+        """The estimated and the configured RTT of each wired link that had no traffic, at each event."""
+        self.quiet_errors_ms: list[float] = []
+        """At the latest event, those links' estimates less their RTTs."""
+        self._configured_ms = {link_key(link.a, link.b): link.rtt_ms for link in testbed.world.links}
+        self._testbed = testbed
+        self._record = record
+        self._zero_unix_s = time.time() - time.monotonic() + zero_s
+        self._sequence = 0
+        self._orders: queue.Queue[tuple[int, frozenset[Direction]] | None] = queue.Queue()
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._thread.start()
+
+    def sample(self, event: int, background: frozenset[Direction]) -> None:
+        self._orders.put((event, background))
+
+    def stop(self) -> None:
+        self._orders.put(None)
+        self._thread.join()
+
+    def _run(self) -> None:
+        while True:
+            try:
+                order = self._orders.get(timeout=_POLL_S)
+            except queue.Empty:
+                self._read_journal()
+                continue
+            if order is None:
+                self._read_journal()
+                return
+            # One that has waited behind a restart would be dated wrongly.
+            if self._orders.empty() and (state := self._testbed.read_controller("state")):
+                self.state, loaded = state, {link_key(*flow) for flow in order[1]}
+                for link in state["links"] if self.playing else ():
+                    busy = link_key(link["a"], link["b"]) in loaded
+                    self._record(LinkRow(order[0], link["a"], link["b"], link["rtt_ms"], int(busy)))
+                if self.playing:
+                    self._check_quiet_links(state, loaded)
+                self._read_journal()
+
+    def _check_quiet_links(self, state: dict[str, Any], loaded: set[LinkKey]) -> None:
+        """A link that carries nothing has no queue, so any extra RTT there is the machine's doing."""
+        routes = [use["route"] or () for use in (*state["requests"], *state["fills"])]
+        busy = loaded.union(link_key(*hop) for route in routes for hop in pairwise(route))
+        quiet = []
+        for link in state["links"]:
+            key = link_key(link["a"], link["b"])
+            if key in self._configured_ms and key not in busy and link["rtt_ms"] is not None:
+                quiet.append((link["rtt_ms"], self._configured_ms[key]))
+        self.quiet_links += quiet
+        self.quiet_errors_ms = [rtt_ms - configured_ms for rtt_ms, configured_ms in quiet]
+
+    def _read_journal(self) -> None:
+        for entry in (self._testbed.read_controller(f"journal?after={self._sequence}") or {}).get(
+            "entries", ()
+        ):
+            self._sequence, time_s = entry["sequence"], entry["time_s"] - self._zero_unix_s
+            if entry["kind"] == "flow":
+                what = entry["change"], entry["purpose"], entry["request"], entry["content"]
+                self._record(FlowRow(time_s, *what, ">".join(entry["route"])))
+            elif entry["kind"] == "incident":
+                self._record(IncidentRow(time_s, entry["what"], entry["detail"]))
+                self.openflow_errors += entry["what"] == "openflow error"
+                if entry["what"] == "plan refused":
+                    self.refusal = entry["detail"]
+            elif time_s >= 0 and self.playing:
+                self._record(PlanRow(time_s, *(entry[field] for field in PlanRow._fields[1:])))

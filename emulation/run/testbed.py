@@ -1,0 +1,162 @@
+"""Bringing up everything that a run needs: the network, the controller and the agents."""
+
+import http.client
+import json
+import os
+import time
+from collections.abc import Callable
+from typing import Any
+
+from cellcache.emulation.attach.registry import Running
+from cellcache.emulation.fidelity.calibration import calibrate
+from cellcache.emulation.fidelity.idle_loops import keep_cores_awake
+from cellcache.emulation.net.addressing import host_name, hosts_file, inventory_of
+from cellcache.emulation.net.capture import Captures
+from cellcache.emulation.net.links import Cells, Links
+from cellcache.emulation.net.namespaces import run
+from cellcache.emulation.net.network import Network, Progress
+from cellcache.emulation.net.shaping import DelayLineMedium, NetemMedium
+from cellcache.emulation.run.job import Job
+from cellcache.emulation.run.supervisor import OPENFLOW_PORT, AgentProcess, ControllerProcess
+from cellcache.experiment.results.folders import write_whole
+from cellcache.topology.errors import RunError
+from cellcache.topology.world import World
+
+_READY_S = 600  # The first start on a machine compiles the solver's kernels.
+
+
+class Testbed:
+    def __init__(
+        self, job: Job, world: World, running: Running, progress: Progress, hear: Callable[[str, Any], None]
+    ) -> None:
+        """`hear` is given what the agents measure."""
+        self.world = world
+        self.inventory = inventory = inventory_of(world)
+        self._running = running
+        self._told: dict[str, object] = {}
+        scenario, folder, kernel = world.scenario, running.private, job.datapath == "kernel"
+        (logs := job.results / "logs").mkdir(exist_ok=True)
+        # Before the nodes exist, since each takes a copy of our mounts.
+        (folder / "hosts").write_text(hosts_file(inventory))
+        if os.path.exists("/etc/hosts"):
+            run(None, "mount", "--bind", str(folder / "hosts"), "/etc/hosts")
+
+        self.network = network = Network(
+            inventory, scenario.radio.cells_per_user, folder / "switches", kernel, progress
+        )
+        self.controller = ControllerProcess(job, inventory, folder, logs)
+        progress("Shaping links", 0, 1)
+        medium = (NetemMedium if kernel else DelayLineMedium)(
+            network.medium.pid, network.devices, scenario.network.queue_ms
+        )
+        self.links = Links(world, network, medium)
+        cells = next(world.events()).cells
+        self.links.set_overheads(0, 0, cells)
+        if misshaped := medium.misshaped():
+            raise RunError(f"tc does not show the shaping that was set on {len(misshaped)} link directions")
+        progress("Shaping links", 1, 1)
+        self.captures = Captures(network, job.results / "captures") if job.capture else None
+        network.start_switches(OPENFLOW_PORT)
+
+        setup = {
+            "controller": f"http://127.0.0.1:{self.controller.port}",
+            "congestion_control": scenario.transport.congestion_control,
+            "duration_events": scenario.requests.duration_events,
+            "duration_s": inventory.duration_s,
+            "patience_s": scenario.requests.patience_s,
+        }
+        servers = {server.id: network.pids[server.id] for server in inventory.servers}
+        self.probes = AgentProcess("probes", {**setup, "pids": servers}, logs, hear)
+        self.servers = AgentProcess("servers", {**setup, "pids": servers}, logs, hear)
+        self.users = AgentProcess(
+            "users", {**setup, "pids": {user: network.pids[user] for user in world.users}}, logs, hear
+        )
+        self.processes = [self.controller, self.probes, self.servers, self.users]
+        self.tell_users(cells)
+        self._await_controller(progress)
+        self.users.ask(10 * inventory.silence_s, stop=True)  # It answers once it has reported the cells.
+        time.sleep(inventory.silence_s / 5)  # For their flows to go in.
+        progress("Calibrating", 0, 1)
+        if not kernel:
+            keep_cores_awake()
+        self.calibration = calibrate(world, network, self.links, cells)
+        self.links.impaired = True
+        medium.statistics()
+        progress("Calibrating", 1, 1)
+
+    def tell_users(self, cells: Cells, **order: Any) -> None:
+        """Pass on the attachments that have changed, with the rest of an order."""
+        state = {
+            user: (radios, [link.station for link in cells[user] if link.station in radios])
+            for user, radios in self.links.radios().items()
+        }
+        changed = {user: now for user, now in state.items() if now != self._told.get(user)}
+        self._told.update(changed)
+        if changed or order:
+            radios, staying = ({user: now[part] for user, now in changed.items()} for part in (0, 1))
+            self.users.tell(radios=radios, cells=staying, **order)
+
+    def ask_controller(
+        self, method: str, path: str, body: bytes | None = None, timeout_s: float = 60
+    ) -> tuple[int, str, bytes]:
+        """The answer's status, content type and body."""
+        connection = http.client.HTTPConnection("127.0.0.1", self.controller.port, timeout=timeout_s)
+        try:
+            connection.request(method, path, body, {"Content-Type": "application/json"})
+            response = connection.getresponse()
+            return response.status, response.getheader("Content-Type", ""), response.read()
+        except (OSError, http.client.HTTPException):
+            raise RunError("the controller does not answer; it may be restarting") from None
+        finally:
+            connection.close()
+
+    def read_controller(self, path: str) -> Any:
+        """None while it does not answer."""
+        try:
+            status, _, body = self.ask_controller(
+                "GET", f"/api/v1/{path}", timeout_s=self.inventory.silence_s
+            )
+        except RunError:
+            return None
+        return json.loads(body) if status == 200 else None
+
+    def describe(self) -> None:
+        """Leave what `exec` and `shell` need to find their way in."""
+        network = self.network
+        description = {
+            "hosts": {
+                node: {"pid": pid, "mininet": host_name(node) if node in network.switches else node}
+                for node, pid in network.pids.items()
+            },
+            "switches": {
+                name: {"pid": switch.pid, "folder": str(switch.folder)}
+                for name, switch in network.switches.items()
+            },
+            "medium": network.medium.pid,
+            "links": [
+                [(end.node.name, end.name, end.node.ports[end]) for end in (link.intf1, link.intf2)]
+                for link in network.net.links
+            ],
+        }
+        write_whole(self._running.description, json.dumps(description))
+
+    def _await_controller(self, progress: Progress) -> None:
+        deadline, links = time.monotonic() + _READY_S, len(self.inventory.links)
+        while not (state := self.read_controller("state")) or not state["ready"]:
+            heard = sum(link["rtt_ms"] is not None for link in state["links"]) if state else 0
+            progress("Waiting for the controller", heard, links + 1)
+            for process in self.processes:
+                if process.process.poll() is not None:
+                    raise RunError(f"the {process.name} process did not start; see logs/ in the results")
+            for switch in self.network.switches.values():
+                if switch.has_died():
+                    raise RunError(f"switch {switch.name} did not start: {switch.complaints()}")
+            for entry in (self.read_controller("journal") or {}).get("entries", ()):
+                if entry.get("what") == "plan refused":
+                    raise RunError(entry["detail"])
+            if time.monotonic() > deadline:
+                raise RunError(
+                    f"the controller hears only {heard} of {links} links; see logs/ in the results"
+                )
+            time.sleep(0.2)
+        progress("Waiting for the controller", links + 1, links + 1)
