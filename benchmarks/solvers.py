@@ -15,8 +15,8 @@ from statistics import mean, median
 from solvers_snapshots import generate
 
 from cellcache.controller.plan import Context, Method, Options, Plan
+from cellcache.controller.planning.validator import violations
 from cellcache.controller.policies.registry import load_policy
-from cellcache.controller.validator import violations
 from cellcache.topology.errors import InputError
 from cellcache.topology.snapshot import Snapshot, load_snapshot
 

@@ -16,7 +16,7 @@ from rich.text import Text
 
 from cellcache.cli.flow_lines import flow_line
 from cellcache.cli.printing import console, say
-from cellcache.controller.rtt import link_key
+from cellcache.controller.planning.rtt import link_key
 from cellcache.emulation.net.network import Progress
 from cellcache.emulation.run.play import Run
 from cellcache.experiment.results.tables import FlowRow, IncidentRow, RequestRow, Row

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from cellcache.controller.engine import Engine, now_s
 from cellcache.controller.inventory import GATEWAY
 from cellcache.controller.openflow import messages
 from cellcache.controller.openflow.runtime import App, handler, ofp_event, ofproto
+from cellcache.controller.process.loops import Engine, now_s
 
 on: Callable[..., Callable[[Callable[..., None]], Callable[..., None]]] = handler.set_ev_cls
 _MESSAGES = [

@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, StringConstraints, model_validator
 
-from cellcache.controller.layout import Layout, Wire
-from cellcache.controller.rtt import SILENCE_S, link_key
+from cellcache.controller.planning.rtt import SILENCE_S, link_key
+from cellcache.controller.planning.static_network import Layout, Wire
 from cellcache.topology.reading import read_json, read_yaml, validate
 from cellcache.topology.scenario import ORIGIN, PlanningSpec, ScaleSpec
 from cellcache.topology.schema import ContentName, Model, NodeName, NonNegative, Positive, known, unique

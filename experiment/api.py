@@ -6,8 +6,8 @@ Bad input raises InputError, and a run that cannot finish raises RunError.
 from pathlib import Path
 from typing import get_args
 
-from cellcache.controller.decide import checked_plan
 from cellcache.controller.plan import Context, Method, Options, Plan, Solver
+from cellcache.controller.planning.decide import checked_plan
 from cellcache.controller.policies.registry import load_policy
 from cellcache.experiment.report.page import write_report
 from cellcache.experiment.results.recorder import Results, prepare_folder, read_results

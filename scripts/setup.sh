@@ -61,7 +61,7 @@ install_project() {
 
 compile_solvers() {
     local stamp
-    stamp=$(stat -c '%n %y' controller/solvers/*.py "$venv/.installed" | sha256sum)
+    stamp=$(stat -c '%n %y' $(find controller/solvers -name '*.py' | sort) "$venv/.installed" | sha256sum)
     [[ $(cat "$venv/.compiled" 2>/dev/null) == "$stamp" ]] && return
     say "compiling the solvers (about a minute)"
     "$venv/bin/python" scripts/compile_solvers.py
@@ -70,7 +70,7 @@ compile_solvers() {
     echo "$stamp" >"$venv/.compiled"
 }
 
-ryu_runs() { "$venv/bin/python" -c 'import cellcache.controller.ryu_runtime, cellcache.controller.app'; }
+ryu_runs() { "$venv/bin/python" -c 'import cellcache.controller.process.ryu_patch, cellcache.controller.app'; }
 
 # Ryu's setup.py needs a function that setuptools 68 removed, so its wheel is built apart. Its own list of
 # requirements pins releases that no longer run, so they are named here instead.

@@ -30,20 +30,20 @@ def controller(
 ) -> None:
     """Run the controller alone, for a network of your own."""
     from cellcache.cli.printing import say
-    from cellcache.controller import listening
-    from cellcache.controller.standalone import become_controller, check_inputs, tls_files
-    from cellcache.controller.start import Start
+    from cellcache.controller.process.command import become_controller, check_inputs, tls_files
+    from cellcache.controller.process.entry import Start
+    from cellcache.controller.web import access
 
     tls = tls_files(tls_cert, tls_key, tls_ca)
-    token = listening.read_token(token_file, openflow_listen if listening.is_loopback(listen) else listen)
+    token = access.read_token(token_file, openflow_listen if listening.is_loopback(listen) else listen)
     check_inputs(inventory, policy, runtime, state)
-    switches = listening.listen(openflow_listen, openflow_port, "--openflow-port")
-    api = listening.listen(listen, port, "--port")
+    switches = access.listen(openflow_listen, openflow_port, "--openflow-port")
+    api = access.listen(listen, port, "--port")
     host, bound_port, *_ = switches.getsockname()
     say(f"Switches: {'ssl' if tls else 'tcp'}:{f'[{host}]' if ':' in host else host}:{bound_port}")
     # Without the token, since a service's output ends up in logs.
-    say(f"Dashboard: {listening.address_to_open(api, None)}{'?token=YOUR_TOKEN' if token else ''}")
-    if not (tls or listening.is_loopback(openflow_listen)):
+    say(f"Dashboard: {access.address_to_open(api, None)}{'?token=YOUR_TOKEN' if token else ''}")
+    if not (tls or access.is_loopback(openflow_listen)):
         say("OpenFlow is in the clear, so whoever reaches it can pose as a switch; see --tls-cert.", "yellow")
     kept = str(state) if state else None
     become_controller(

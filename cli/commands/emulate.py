@@ -32,9 +32,9 @@ def emulate(
     runtime: options.RuntimeOption = "os-ken",
 ) -> None:
     """Run a scenario on a real emulated network. Needs root."""
-    from cellcache.controller import listening
     from cellcache.controller.policies.registry import load_policy
-    from cellcache.controller.start import check_runtime
+    from cellcache.controller.process.entry import check_runtime
+    from cellcache.controller.web import access
     from cellcache.emulation.preflight import check_fit, check_machine
     from cellcache.emulation.run.job import Job
     from cellcache.emulation.run.launcher import launch
@@ -44,19 +44,19 @@ def emulate(
     from cellcache.topology.world import World
 
     chosen = for_policy(options.chosen_scenario(scenario, settings, seed, events), load_policy(policy).name)
-    world, token = World(chosen), listening.read_token(token_file, listen)
+    world, token = World(chosen), access.read_token(token_file, listen)
     check_runtime(runtime)
     found = check_machine(None if datapath == "auto" else datapath, capture)
     check_fit(world)
     listener = url = None
     if dashboard:
         try:
-            listener = listening.listen(listen, DEFAULT_PORT if port is None else port, "--port")
+            listener = access.listen(listen, DEFAULT_PORT if port is None else port, "--port")
         except InputError:
             if port is not None:
                 raise
-            listener = listening.listen(listen, 0, "--port")
-        url = listening.address_to_open(listener, token)
+            listener = access.listen(listen, 0, "--port")
+        url = access.address_to_open(listener, token)
     results = prepare_folder(out, chosen, policy, overwrite)
     job = Job(chosen, policy, results, found, runtime, hold, capture, token, url)
     raise typer.Exit(launch(job, listener, "cellcache.cli.inside"))

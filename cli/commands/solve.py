@@ -75,8 +75,8 @@ def _plan(snapshot: "Snapshot", source: str, options: "Options") -> "Plan":
     from rich.progress import Progress, SpinnerColumn, TextColumn
 
     from cellcache.cli.printing import console
-    from cellcache.controller.decide import blaming, checked_plan
     from cellcache.controller.plan import Context
+    from cellcache.controller.planning.decide import blaming, checked_plan
     from cellcache.controller.policies.registry import load_policy
 
     policy, stderr = load_policy(source), console(stderr=True)

@@ -8,8 +8,8 @@ before it. A copy that is being read is not evicted: the newcomer passes through
 from collections import defaultdict
 from itertools import pairwise
 
-from cellcache.controller.fills import Copy
 from cellcache.controller.plan import Candidate, Context, Plan, Route
+from cellcache.controller.planning.fills import Copy
 from cellcache.controller.policies.routing import Routes, may_keep, still_placed
 from cellcache.topology.snapshot import Request, Snapshot
 

@@ -2,7 +2,7 @@
 
 from cellcache.controller.plan import Candidate, Context, Options, Plan
 from cellcache.controller.solvers import ilp
-from cellcache.controller.solvers.network import Costs
+from cellcache.controller.solvers.arrays import Costs
 from cellcache.topology.snapshot import Snapshot
 
 COSTS = Costs(by_rtt=True, cooperative=True)

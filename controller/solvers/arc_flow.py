@@ -30,7 +30,7 @@ from scipy import sparse
 
 from cellcache.controller.plan import Route, Solver
 from cellcache.controller.solvers import milp
-from cellcache.controller.solvers.network import ROUNDING, Costs, slowest_rtt_ms
+from cellcache.controller.solvers.arrays import ROUNDING, Costs, slowest_rtt_ms
 from cellcache.topology.errors import InputError
 from cellcache.topology.snapshot import Content, Link, Request, Snapshot
 

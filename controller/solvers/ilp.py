@@ -9,12 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from cellcache.controller.plan import Candidate, Context, Options, Plan, Route
-from cellcache.controller.solvers import arc_flow, exact, fast, milp, routes
-from cellcache.controller.solvers.ascent import Ascent
-from cellcache.controller.solvers.network import Costs, Network, index
-from cellcache.controller.solvers.offers import Problem, owners
-from cellcache.controller.solvers.prices import forcing_costs
-from cellcache.controller.solvers.remnant import build_remnant
+from cellcache.controller.solvers import arc_flow, milp
+from cellcache.controller.solvers import decode as routes
+from cellcache.controller.solvers.arrays import Costs, Network, index
+from cellcache.controller.solvers.facility import exact, fast
+from cellcache.controller.solvers.facility.ascent import Ascent
+from cellcache.controller.solvers.facility.lagrangian import forcing_costs
+from cellcache.controller.solvers.facility.offers import Problem, owners
+from cellcache.controller.solvers.facility.reduced_milp import build_remnant
 from cellcache.topology.snapshot import Content, Link, Request, Snapshot, Station
 
 MILD_PENALTY = 8.0

@@ -11,7 +11,7 @@ import sys
 from collections.abc import AsyncIterator, Coroutine
 from typing import Any
 
-from cellcache.controller.pauses import shorten_pauses
+from cellcache.controller.process.gc_tuning import shorten_pauses
 from cellcache.emulation.agents.cache.agent import Servers
 from cellcache.emulation.agents.controller_client import Uplink
 from cellcache.emulation.agents.probe.agent import Probes

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from cellcache.controller.listening import read_token
+from cellcache.controller.web.access import read_token
 from cellcache.emulation.agents.cache.agent import Servers
 from cellcache.emulation.agents.controller_client import Uplink
 from cellcache.emulation.agents.probe.agent import Probes

@@ -4,7 +4,7 @@ from collections import Counter
 from ipaddress import IPv4Address
 
 from cellcache.controller.inventory import Inventory, LibraryContent, PortWire, Server, User
-from cellcache.controller.rtt import SILENCE_S
+from cellcache.controller.planning.rtt import SILENCE_S
 from cellcache.topology.scenario import ORIGIN
 from cellcache.topology.world import World
 

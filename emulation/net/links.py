@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 
-from cellcache.controller.rtt import LinkKey, link_key
+from cellcache.controller.planning.rtt import LinkKey, link_key
 from cellcache.emulation.net.network import Network
 from cellcache.emulation.net.shaping import Direction, Medium, Shape
 from cellcache.topology.radio import RadioLink

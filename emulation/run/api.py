@@ -10,7 +10,7 @@ from urllib.parse import quote, urlencode
 
 from flask import Flask, Response, abort, request
 
-from cellcache.controller.web import body, new_app, require_json, serve
+from cellcache.controller.web.server import body, new_app, require_json, serve
 from cellcache.emulation.attach.registry import Running
 from cellcache.emulation.run.play import Run
 from cellcache.topology.schema import Model

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Iterable
 
-from cellcache.controller.rtt import link_key
+from cellcache.controller.planning.rtt import link_key
 from cellcache.emulation.net.iperf import Background
 from cellcache.emulation.run.testbed import Testbed
 from cellcache.topology.background import Direction

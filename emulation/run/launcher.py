@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-from cellcache.controller.listening import TOKEN_VARIABLE
+from cellcache.controller.web.access import TOKEN_VARIABLE
 from cellcache.emulation.attach.registry import Running, registered
 from cellcache.emulation.run.job import Job
 from cellcache.topology.errors import RunError

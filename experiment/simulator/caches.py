@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from cellcache.controller.core import Core
-from cellcache.controller.fills import Copy, Fill
 from cellcache.controller.plan import Route
+from cellcache.controller.planning.fills import Copy, Fill
+from cellcache.controller.planning.state import Core
 from cellcache.controller.store import Store, capacity_bytes
 from cellcache.experiment.simulator.clock import Clock
 from cellcache.experiment.simulator.network import Network

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from cellcache.controller.plan import Route
-from cellcache.controller.rtt import WINDOW
+from cellcache.controller.planning.rtt import WINDOW
 from cellcache.topology.background import Direction
 from cellcache.topology.scenario import ORIGIN
 from cellcache.topology.world import Event, World

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from itertools import pairwise
 
 from cellcache.controller.plan import Route
-from cellcache.controller.rtt import LinkKey, RttTable, link_key
+from cellcache.controller.planning.rtt import LinkKey, RttTable, link_key
 from cellcache.experiment.simulator.links import links_of
 from cellcache.topology.scenario import ORIGIN
 from cellcache.topology.world import Event, World

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from cellcache.controller.core import Core
-from cellcache.controller.decide import Problem, decide
-from cellcache.controller.layout import layout_of
 from cellcache.controller.plan import Route
+from cellcache.controller.planning.decide import Problem, decide
+from cellcache.controller.planning.state import Core
+from cellcache.controller.planning.static_network import layout_of
 from cellcache.controller.policies.registry import Policy, load_policy
 from cellcache.experiment.results.recorder import Recorder, Results
 from cellcache.experiment.results.tables import (

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from functools import partial
 
-from cellcache.controller.core import OpenRequest
 from cellcache.controller.plan import Route
+from cellcache.controller.planning.state import OpenRequest
 from cellcache.experiment.results.tables import RequestRow, Row, SegmentRow
 from cellcache.experiment.simulator.caches import Caches
 from cellcache.experiment.simulator.clock import Clock

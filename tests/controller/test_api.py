@@ -3,11 +3,11 @@
 import pytest
 from aiohttp import web
 
-from cellcache.controller.api import create_api
-from cellcache.controller.engine import Engine
 from cellcache.controller.inventory import Inventory
-from cellcache.controller.rtt import RttTable
+from cellcache.controller.planning.rtt import RttTable
+from cellcache.controller.process.loops import Engine
 from cellcache.controller.store import Store
+from cellcache.controller.web.api import create_api
 from cellcache.emulation.agents.cache.content_http import asked_span
 from cellcache.emulation.agents.content import content_bytes
 from cellcache.topology.errors import InputError

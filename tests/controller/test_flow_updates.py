@@ -7,7 +7,7 @@ import pytest
 
 from cellcache.controller.openflow import paths
 from cellcache.controller.protocol import Report
-from cellcache.controller.service import Service
+from cellcache.controller.service.service import Service
 from cellcache.topology.errors import InputError
 from support.model_network import CELLS, INVENTORY, ModelNetwork
 

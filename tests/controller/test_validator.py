@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from cellcache.controller.plan import Plan
-from cellcache.controller.validator import violations
+from cellcache.controller.planning.validator import violations
 from support.solvers import build
 
 SNAPSHOT = build(

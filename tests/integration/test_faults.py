@@ -31,7 +31,7 @@ def test_ping_loses_nothing_across_replans_and_a_controller_restart(tmp_path):
         until(
             lambda: not any("eth_dst" in f["match"] for f in emulation.get("switches/detour/flows")["flows"])
         )
-        first = process_of(emulation, "controller.start")
+        first = process_of(emulation, "controller.process.entry")
         first.kill()
         until(lambda: not first.is_running())
         state = until(lambda: (state := emulation.get("state"))["ready"] and state)

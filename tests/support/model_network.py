@@ -1,10 +1,10 @@
 """The controller's service among model switches, with a clock that the test turns."""
 
-from cellcache.controller.decide import Decision
 from cellcache.controller.inventory import GATEWAY_MAC
 from cellcache.controller.plan import Plan
+from cellcache.controller.planning.decide import Decision
 from cellcache.controller.protocol import Report
-from cellcache.controller.service import Service
+from cellcache.controller.service.service import Service
 from cellcache.emulation.net.addressing import inventory_of
 from cellcache.topology.loading import load_scenario
 from cellcache.topology.world import World

@@ -6,8 +6,8 @@ from itertools import pairwise, product
 import networkx as nx
 
 from cellcache.controller.plan import Context, Options
+from cellcache.controller.planning.validator import violations
 from cellcache.controller.policies import multi_hop, network_aware, non_cooperative
-from cellcache.controller.validator import violations
 from cellcache.topology.snapshot import Snapshot
 
 POLICIES = {"network-aware": network_aware, "multi-hop": multi_hop, "non-cooperative": non_cooperative}

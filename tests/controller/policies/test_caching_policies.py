@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cellcache.controller.plan import Context
+from cellcache.controller.planning.validator import violations
 from cellcache.controller.policies import adaptive, lru, origin_only
-from cellcache.controller.validator import violations
 from cellcache.experiment.simulator.simulation import simulate
 from cellcache.topology.loading import load_scenario
 from cellcache.topology.snapshot import Snapshot

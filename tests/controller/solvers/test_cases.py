@@ -7,7 +7,8 @@ import pytest
 
 from cellcache.controller.plan import Context, Options
 from cellcache.controller.policies import network_aware
-from cellcache.controller.solvers import arc_flow, fast, ilp
+from cellcache.controller.solvers import arc_flow, ilp
+from cellcache.controller.solvers.facility import fast
 from cellcache.topology.errors import InputError
 from support.solvers import POLICIES, build, cells, checked
 

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cellcache.controller.plan import Context
-from cellcache.controller.solvers import exact, fast, shortlist
-from cellcache.controller.solvers.knapsack import new_bag, pack
+from cellcache.controller.solvers.facility import exact, fast, shortlist
+from cellcache.controller.solvers.facility.knapsack import new_bag, pack
 from support.solvers import POLICIES, brute_force, cells, checked, source_costs, tangle
 
 seeds = st.integers(0, 2**32)

@@ -1,0 +1,1 @@
+"""What the controller knows and decides, with no I/O. It is all that the simulator needs."""

@@ -1,0 +1,104 @@
+"""The solver's process, and the controller's handle on it. A solve must never hold up OpenFlow."""
+
+import os
+import pickle
+import signal
+import socket
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+from typing import Any
+
+from cellcache.controller.plan import Options
+from cellcache.controller.planning.decide import blaming, decide
+from cellcache.controller.policies.registry import Policy, load_policy
+from cellcache.controller.process.gc_tuning import shorten_pauses
+from cellcache.topology.errors import InputError, RunError
+
+_START_S = 600.0  # The first start on a machine compiles the solver's kernels.
+
+
+class WorkerLost(RunError):
+    """It died or hung. The next call starts another."""
+
+
+class Worker:
+    def __init__(self, options: Options) -> None:
+        self._options = options
+        self._turn = threading.Lock()
+        self._process: subprocess.Popen[bytes] | None = None
+        self._loaded: set[str] = set()
+
+    @property
+    def pid(self) -> int | None:
+        process = self._process
+        return process.pid if process else None
+
+    def call(self, policy: str, job: str = "load", *arguments: Any) -> Any:
+        """Run `decide` or `explain` with the policy, loading it first if need be."""
+        with self._turn:
+            if self._process is None:
+                self._socket, theirs = socket.socketpair()
+                with theirs:
+                    command = [sys.executable, "-m", __name__, str(theirs.fileno())]
+                    self._process = subprocess.Popen(command, pass_fds=[theirs.fileno()])
+                self._answers = self._socket.makefile("rb")
+            if policy not in self._loaded:
+                self._exchange(_START_S, policy, "load", self._options)
+                self._loaded.add(policy)
+            if job == "load":
+                return None
+            return self._exchange(10 + 4 * (self._options.deadline_ms or 0) / 1000, policy, job, *arguments)
+
+    def stop(self) -> None:
+        if process := self._process:
+            self._process = None
+            process.kill()
+            process.wait()
+            self._socket.close()
+            self._loaded.clear()
+
+    def _exchange(self, timeout_s: float, *question: Any) -> Any:
+        try:
+            self._socket.settimeout(timeout_s)
+            self._socket.sendall(pickle.dumps(question))
+            answer = pickle.load(self._answers)
+        except (OSError, EOFError, pickle.UnpicklingError) as error:
+            self.stop()
+            hung = isinstance(error, TimeoutError)
+            raise WorkerLost(f"it gave no answer in {timeout_s:g} s" if hung else "it died") from None
+        if isinstance(answer, Exception):
+            raise answer
+        return answer
+
+
+def _serve(connection: socket.socket) -> None:
+    os.nice(3)  # Behind the controller and the agents, which have to keep time.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C ends the controller, and that ends us.
+    connection.setblocking(True)  # Under eventlet the controller makes it otherwise.
+    policies: dict[str, Policy] = {}
+    questions = connection.makefile("rb")
+    while questions.peek(1):
+        name, job, *arguments = pickle.load(questions)
+        answer: Any = None
+        try:
+            if job == "load":
+                policies[name] = load_policy(name)
+            with blaming(policy := policies[name]):
+                if job == "load":
+                    policy.warm_up(*arguments)
+                    shorten_pauses()
+                elif job == "explain":
+                    problem, request_id = arguments
+                    answer = policy.candidates(problem.snapshot, problem.context, request_id)
+            if job == "decide":
+                answer = decide(policy, *arguments)
+        except (InputError, RunError) as error:
+            answer = error
+        connection.sendall(pickle.dumps(answer))
+
+
+if __name__ == "__main__":
+    with suppress(ConnectionError):  # The controller has gone.
+        _serve(socket.socket(fileno=int(sys.argv[1])))

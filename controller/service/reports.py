@@ -1,0 +1,138 @@
+"""Agents' reports, checked and turned into the core's knowledge."""
+
+from collections.abc import Container
+from dataclasses import dataclass, field
+
+from cellcache.controller.openflow.flows import Wiring
+from cellcache.controller.planning.state import Core
+from cellcache.controller.protocol import MOST_REQUESTS, Report
+from cellcache.topology.errors import InputError
+
+LEASE_S = 15.0
+"""A request is closed when nobody has spoken for it for this long."""
+STOCK = ""
+"""The owner of stock clients' requests, which have no agent."""
+_MOST_AGENTS = 10_000
+
+
+class Overloaded(InputError):
+    """A limit on how much may be open at once."""
+
+
+@dataclass
+class _Agent:
+    heard_s: float = 0.0
+    sequence: int = 0
+    using: frozenset[int] = frozenset()
+    users: set[str] = field(default_factory=set)
+
+
+class Intake:
+    def __init__(self, core: Core, wiring: Wiring, now_s: float, owners: dict[str, str]) -> None:
+        self.owners = owners
+        """By request, the agent that speaks for it."""
+        self.server_heard_s: dict[str, float] = {}
+        self._core = core
+        self._wiring = wiring
+        self._agents: dict[str, _Agent] = {}
+        self._renewed_s = dict.fromkeys(owners, now_s)
+
+    def take(self, now_s: float, report: Report) -> tuple[bool, bool]:
+        """Apply all of the report or none. Says whether to plan again, and whether attachments changed."""
+        self._check(report)
+        agent, core = self._agents.setdefault(report.agent, _Agent()), self._core
+        if report.sequence < agent.sequence:
+            return False, False
+        agent.heard_s, agent.sequence, agent.using = now_s, report.sequence, frozenset(report.using)
+        agent.users.update(report.cells)
+
+        ended = [i for i, owner in self.owners.items() if owner == report.agent and i not in report.requests]
+        begun = {i: request for i, request in report.requests.items() if i not in self.owners}
+        for request_id in ended:
+            self.close(request_id)
+        for request_id, request in begun.items():
+            self.open(now_s, request_id, request.user, request.content, report.agent)
+        for request_id, request in report.requests.items():
+            core.memory.requests[request_id].progress = request.progress
+        self._renewed_s.update((i, now_s) for i in (*report.requests, *report.reading) if i in self.owners)
+
+        moved = {user for user, stations in report.cells.items() if core.attach(user, set(stations))}
+        for sample in report.samples:
+            taken_s = now_s if sample.taken_s is None else min(now_s, sample.taken_s)
+            attached = sample.a in core.memory.cells.get(sample.b, ())
+            wired = (sample.a, sample.b) in self._wiring.ports
+            if (wired or attached) and now_s - taken_s < core.rtts.silence_s:
+                core.rtts.record(taken_s, sample.a, sample.b, sample.rtt_ms)
+        for server, masks in report.holdings.items():
+            self.server_heard_s[server] = now_s
+            if server != core.layout.origin:
+                core.hold(server, masks)
+        handed_over = any(request.user in moved for request in core.memory.requests.values())
+        return bool(ended or begun or handed_over), bool(moved)
+
+    def open(self, now_s: float, request_id: str, user: str, content: str, owner: str) -> None:
+        self._core.open(request_id, user, content, pinned=owner == STOCK)
+        self.owners[request_id], self._renewed_s[request_id] = owner, now_s
+
+    def close(self, request_id: str) -> None:
+        self._core.close(request_id)
+        del self.owners[request_id], self._renewed_s[request_id]
+
+    def expire(self, now_s: float) -> bool:
+        """Forget silent agents and their requests. True if any request was closed."""
+        lease_s = max(LEASE_S, 4 * self._core.rtts.silence_s)
+        self._agents = {
+            name: agent for name, agent in self._agents.items() if now_s - agent.heard_s < lease_s
+        }
+        lapsed = [i for i, renewed_s in self._renewed_s.items() if now_s - renewed_s > lease_s]
+        for request_id in lapsed:
+            self.close(request_id)
+        return bool(lapsed)
+
+    def using(self) -> set[int]:
+        return {label for agent in self._agents.values() for label in agent.using}
+
+    def user_is_set_up(self, user: str, label: int) -> bool:
+        """The user's agent, if it has one, has chosen the radio for this path."""
+        theirs = [agent for agent in self._agents.values() if user in agent.users]
+        return not theirs or any(label in agent.using for agent in theirs)  # One may have exited.
+
+    def check_request(self, place: str, user: str, content: str) -> None:
+        _known(place, user, self._wiring.users, "user")
+        _known(place, content, self._core.contents, "content")
+
+    def check_room(self, more: int) -> None:
+        if len(self.owners) + more > MOST_REQUESTS:
+            raise Overloaded(f"more than {MOST_REQUESTS} requests would be open; try again when some end")
+
+    def _check(self, report: Report) -> None:
+        wiring = self._wiring
+        if report.agent not in self._agents and len(self._agents) >= _MOST_AGENTS:
+            raise Overloaded(f"more than {_MOST_AGENTS} agents are reporting; let one serve several nodes")
+        self.check_room(sum(i not in self.owners for i in report.requests))
+        for request_id, request in report.requests.items():
+            self.check_request(f"requests.{request_id}", request.user, request.content)
+            if self.owners.get(request_id, report.agent) != report.agent:
+                raise InputError(f"requests.{request_id}: another agent has this id; choose a new one")
+        for user, stations in report.cells.items():
+            _known("cells", user, wiring.users, "user")
+            for station in stations:
+                _known(f"cells.{user}", station, wiring.servers, "station")
+                if not wiring.user_port(user, station):
+                    raise InputError(f"cells.{user}: {station} has no port for it; give it a radio_port")
+        for index, sample in enumerate(report.samples):
+            radio = sample.a in wiring.servers and sample.b in wiring.users
+            if not radio and (sample.a, sample.b) not in wiring.ports:
+                raise InputError(
+                    f"samples[{index}]: no link joins {sample.a!r} and {sample.b!r}; "
+                    "name a wired link, or a station and then a user"
+                )
+        for server, masks in report.holdings.items():
+            _known("holdings", server, wiring.servers, "server")
+            for content in masks:
+                _known(f"holdings.{server}", content, self._core.contents, "content")
+
+
+def _known(place: str, name: str, names: Container[str], kind: str) -> None:
+    if name not in names:
+        raise InputError(f"{place}: the inventory has no {kind} {name!r}; correct the name or add it there")

@@ -1,0 +1,168 @@
+"""The controller's HTTP API, version 1."""
+
+from dataclasses import asdict
+from typing import Any
+
+from flask import Flask, Response, abort, request
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+
+from cellcache.controller.policies.registry import policy_name, policy_names
+from cellcache.controller.process.loops import Engine, now_s
+from cellcache.controller.protocol import Report
+from cellcache.controller.web import views
+from cellcache.controller.web.server import body, new_app
+from cellcache.topology.errors import InputError
+from cellcache.topology.schema import Id, Model
+
+_LONG_POLL_S = 5.0
+Json = dict[str, Any]
+
+
+class NewRequest(Model):
+    user: Id
+    content: Id
+
+
+class NewPolicy(Model):
+    name: Id
+
+
+def _after() -> int:
+    text = request.args.get("after", "0")
+    if not (text.isascii() and text.isdigit() and len(text) < 20):
+        raise InputError(f"after: {text[:40]!r} is not a whole number; pass the last one that you were given")
+    return int(text)
+
+
+def create_api(engine: Engine, token: str | None) -> Flask:
+    app = new_app(token)
+    _add_watching(app, engine)
+    _add_steering(app, engine)
+    _add_agents(app, engine)
+    return app
+
+
+def _add_watching(app: Flask, engine: Engine) -> None:
+    service = engine.service
+
+    @app.get("/api/v1/inventory")
+    def inventory() -> Json:
+        return service.inventory.model_dump(mode="json")
+
+    @app.get("/api/v1/state")
+    def state() -> Json:
+        with engine.turn:
+            return views.state(service, now_s())
+
+    @app.get("/api/v1/journal")
+    def journal() -> Json:
+        with engine.turn:
+            return {"entries": service.journal.after(_after())}
+
+    @app.get("/api/v1/switches/<switch>/flows")
+    def flows(switch: str) -> Json:
+        if switch not in service.wiring.servers:
+            abort(404, f"there is no switch {switch!r}; /api/v1/state lists the servers")
+        asked_s = now_s()
+        with engine.turn:
+            if table := service.tables.get(switch):
+                table.read_soon()
+                engine.urgent.set()
+                engine.wait_for(lambda: table.read_s >= asked_s, service.inventory.silence_s)
+            if not table or table.read_s < asked_s or service.tables.get(switch) is not table:
+                abort(503, f"switch {switch} does not answer")
+            return {"switch": switch, "flows": views.flow_table(service, switch)}
+
+    @app.get("/api/v1/requests/<request_id>")
+    def explain(request_id: str) -> Json:
+        with engine.turn:
+            found, problem = service.core.memory.requests.get(request_id), service.last_problem
+            if found is None:
+                abort(404, f"request {request_id!r} is not open; /api/v1/state lists those that are")
+            answer = {"id": request_id, "user": found.user, "content": found.content, "route": found.route}
+            answer |= {"reason": found.reason, "policy": policy_name(service.policy)}
+        candidates = []
+        if problem and any(planned.id == request_id for planned in problem.snapshot.requests):
+            candidates = engine.worker.call(service.policy, "explain", problem, request_id)
+        return {**answer, "candidates": [asdict(candidate) for candidate in candidates]}
+
+    @app.get("/metrics")
+    def metrics() -> Response:
+        gauges = service.metrics
+        with engine.turn:
+            gauges.link_rtt.clear()
+            gauges.flows.clear()
+            for link in views.links(service, now_s()):
+                if link["rtt_ms"] is not None:
+                    gauges.link_rtt.labels(link["a"], link["b"]).set(link["rtt_ms"] / 1000)
+            for switch, table in service.tables.items():
+                gauges.flows.labels(switch).set(len(table.installed))
+            gauges.requests.set(len(service.core.memory.requests))
+            return Response(generate_latest(gauges.registry), content_type=CONTENT_TYPE_LATEST)
+
+
+def _add_steering(app: Flask, engine: Engine) -> None:
+    service = engine.service
+    # By name only: a path here would let a caller run a file.
+    choices = {policy_name(source): source for source in (*policy_names(), engine.first_policy)}
+
+    @app.get("/api/v1/policy")
+    def policy() -> Json:
+        return {"name": policy_name(service.policy), "choices": list(choices)}
+
+    @app.put("/api/v1/policy")
+    def change_policy() -> Json:
+        name = body(NewPolicy).name
+        if name not in choices:
+            raise InputError(f"name: unknown policy {name!r}; choose one of {', '.join(choices)}")
+        engine.worker.call(choices[name])
+        with engine.changing():
+            if service.policy != choices[name]:
+                service.change_policy(now_s(), choices[name])
+        return policy()
+
+    @app.post("/api/v1/requests")
+    def open_request() -> tuple[Json, int]:
+        wanted = body(NewRequest)
+        with engine.changing():
+            request_id = service.open_stock_request(now_s(), wanted.user, wanted.content)
+            opened = service.core.memory.requests[request_id]
+
+        def usable() -> bool:
+            path = service.dispatcher.path_of(request_id)
+            return path is not None and service.intake.user_is_set_up(wanted.user, path.label)
+
+        with engine.turn:
+            engine.wait_for(lambda: usable() or opened.reason, 3 * service.inventory.silence_s)
+            path = service.dispatcher.path_of(request_id)
+            if path is None or not usable():
+                service.close_stock_request(request_id)
+                abort(503, opened.reason or "no path was confirmed in time; try again")
+        url = f"http://{path.address}/content/{wanted.content}?request={request_id}"
+        return {"id": request_id, "url": url, "route": path.route}, 201
+
+    @app.delete("/api/v1/requests/<request_id>")
+    def close_request(request_id: str) -> Json:
+        with engine.changing():
+            if not service.close_stock_request(request_id):
+                abort(404, f"{request_id!r} is not an open request that was made through this API")
+        return {}
+
+
+def _add_agents(app: Flask, engine: Engine) -> None:
+    service, started_s = engine.service, now_s()
+
+    @app.post("/api/v1/reports")
+    def report() -> Json:
+        reported = body(Report)
+        with engine.turn:
+            if service.report(now_s(), reported):
+                engine.urgent.set()
+        return {"now_s": now_s(), "started_s": started_s}
+
+    @app.get("/api/v1/directives")
+    def directives() -> Json:
+        after = _after()
+        with engine.turn:
+            fresh = engine.wait_for(lambda: service.directives and service.version != after, _LONG_POLL_S)
+            return {"version": service.version, "directives": service.directives} if fresh else {}

@@ -1,0 +1,100 @@
+"""The service's state as the API shows it."""
+
+from typing import Any
+
+from cellcache.controller.openflow import messages
+from cellcache.controller.openflow.flows import TO_CONTROLLER
+from cellcache.controller.policies.registry import policy_name
+from cellcache.controller.service.service import Service
+
+
+def links(service: Service, now_s: float) -> list[dict[str, Any]]:
+    """Wired links, then the radio links of users with a request. A lost link has no RTT."""
+    core = service.core
+    rows = [
+        (link.a, link.b, "wired", core.wired_rtt_ms(now_s, link.a, link.b))
+        for link in service.inventory.links
+    ]
+    for user in sorted({request.user for request in core.memory.requests.values()}):
+        for station in core.memory.cells.get(user, ()):
+            rows.append((station, user, "radio", core.rtts.estimate_ms(now_s, station, user)))
+    return [{"a": a, "b": b, "kind": kind, "rtt_ms": rtt_ms} for a, b, kind, rtt_ms in rows]
+
+
+def state(service: Service, now_s: float) -> dict[str, Any]:
+    core, memory = service.core, service.core.memory
+    return {
+        "now_s": now_s,
+        "policy": policy_name(service.policy),
+        "ready": service.last_problem is not None and service.healthy(),
+        "storage_use": core.storage_use(),
+        "links": links(service, now_s),
+        "servers": [
+            {
+                "id": server.id,
+                "storage_mb": server.storage_mb,
+                "switch_up": server.id in service.tables,
+                "server_up": server.id not in core.down_servers,
+                "flows": len(table.installed) if (table := service.tables.get(server.id)) else 0,
+                "flow_mods": table.flow_mods if table else 0,
+                "contents": [
+                    {"id": c, "size_mb": core.contents[c].size_mb, "held": core.share_held(server.id, c)}
+                    for c in memory.placement.get(server.id, ())
+                ],
+            }
+            for server in service.inventory.servers
+        ],
+        "requests": [
+            {
+                "id": request_id,
+                "user": request.user,
+                "content": request.content,
+                "progress": request.progress,
+                "moves": request.moves,
+                "route": path.route if (path := service.dispatcher.path_of(request_id)) else None,
+                "address": path.address if path else None,
+                "reason": request.reason,
+            }
+            for request_id, request in memory.requests.items()
+        ],
+        "fills": [
+            {"content": content, "route": fill.route, "mode": fill.mode}
+            for by_content in service.dispatcher.state.filling.values()
+            for content, fills in by_content.items()
+            for fill, _ in fills
+        ],
+    }
+
+
+def flow_table(service: Service, switch: str) -> list[dict[str, Any]]:
+    """The switch's last answer about its flows, with the names of what lies behind its ports."""
+    server = service.wiring.servers[switch]
+    behind: dict[object, str] = {port: b for (a, b), port in service.wiring.ports.items() if a == switch}
+    behind |= {user.ports[switch]: user.id for user in service.inventory.users if switch in user.ports}
+    behind |= {
+        server.radio_port: "radio",
+        server.host_port: "host",
+        TO_CONTROLLER: "controller",
+        None: "drop",
+    }
+    paths = service.dispatcher.state.paths.paths
+    routes = {(f.priority, f.match): paths[label].route for label, f in service.dispatcher.paths.at(switch)}
+    rows = []
+    for entry in service.tables[switch].entries:
+        flow = messages.decode(switch, entry)
+        match = dict(flow.match)
+        rows.append(
+            {
+                "priority": flow.priority,
+                "match": match,
+                "set_eth_dst": flow.set_mac,
+                "out_port": flow.out_port,
+                "from": behind.get(match["in_port"]) if "in_port" in match else None,
+                "to": behind.get(flow.out_port),
+                "route": routes.get(flow.key),
+                "packets": entry.packet_count,
+                "bytes": entry.byte_count,
+                "age_s": entry.duration_sec + entry.duration_nsec / 1e9,
+            }
+        )
+    return rows
