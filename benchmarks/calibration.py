@@ -8,8 +8,8 @@ from harness import scratch
 
 # isort: split
 from cellcache.emulation.fidelity.calibration import tolerance_ms
-from cellcache.topology.loading import load_scenario
-from cellcache.topology.world import World
+from cellcache.topology.scenario.loading import load_scenario
+from cellcache.topology.world.world import World
 from support.emulation import Emulation, until
 
 IDLE = {"requests.rate": 0, "background.flows": 0, "users.mobility": "static", "events": 1000}

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 if TYPE_CHECKING:
-    from cellcache.topology.scenario import Scenario
+    from cellcache.topology.scenario.spec import Scenario
 
 ScenarioArgument = Annotated[str, typer.Argument(help="A built-in scenario's name, or a YAML file.")]
 PolicyOption = Annotated[str, typer.Option(help="A policy's name, or a .py file with your own.")]
@@ -23,7 +23,7 @@ SetOption = Annotated[
 def chosen_scenario(
     source: str, assignments: list[str] | None, seed: int | None = None, events: int | None = None
 ) -> "Scenario":
-    from cellcache.topology.loading import load_scenario, parse_settings
+    from cellcache.topology.scenario.loading import load_scenario, parse_settings
 
     settings = parse_settings(assignments or [])
     settings.update({key: value for key, value in (("seed", seed), ("events", events)) if value is not None})

@@ -8,8 +8,8 @@ from pydantic import AfterValidator, Field, StringConstraints, model_validator
 
 from cellcache.controller.planning.rtt import SILENCE_S, link_key
 from cellcache.controller.planning.static_network import Layout, Wire
-from cellcache.topology.reading import read_json, read_yaml, validate
-from cellcache.topology.scenario import ORIGIN, PlanningSpec, ScaleSpec
+from cellcache.topology.formats.documents import read_json, read_yaml, validate
+from cellcache.topology.scenario.spec import ORIGIN, PlanningSpec, ScaleSpec
 from cellcache.topology.schema import ContentName, Model, NodeName, NonNegative, Positive, known, unique
 from cellcache.topology.snapshot import Content, Station
 

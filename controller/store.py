@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection
 from typing import Generic, TypeVar
 
-from cellcache.topology.scenario import ScaleSpec
+from cellcache.topology.scenario.spec import ScaleSpec
 
 T = TypeVar("T")
 

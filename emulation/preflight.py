@@ -14,8 +14,8 @@ import psutil
 
 from cellcache.emulation.run.job import Datapath
 from cellcache.topology.errors import InputError
-from cellcache.topology.loading import for_policy, load_scenario
-from cellcache.topology.world import World
+from cellcache.topology.scenario.loading import for_policy, load_scenario
+from cellcache.topology.world.world import World
 
 _PACKAGES = {
     "mnexec": "mininet",

@@ -16,8 +16,8 @@ from cellcache.experiment.studies.intervals import Estimate
 from cellcache.experiment.studies.kinds import as_scenario, compare, reproduce, sweep
 from cellcache.experiment.studies.study import Study, read_study
 from cellcache.topology.errors import InputError, RunError
-from cellcache.topology.loading import load_scenario, with_settings
-from cellcache.topology.scenario import Scenario
+from cellcache.topology.scenario.loading import load_scenario, with_settings
+from cellcache.topology.scenario.spec import Scenario
 from cellcache.topology.snapshot import Snapshot, load_snapshot
 
 __all__ = [

@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field, model_validator
 
-from cellcache.topology.reading import read_json, validate
+from cellcache.topology.formats.documents import read_json, validate
 from cellcache.topology.schema import Id, Model, NonNegative, Positive, known, unique
 
 

@@ -40,8 +40,8 @@ def emulate(
     from cellcache.emulation.run.launcher import launch
     from cellcache.experiment.results.recorder import prepare_folder
     from cellcache.topology.errors import InputError
-    from cellcache.topology.loading import for_policy
-    from cellcache.topology.world import World
+    from cellcache.topology.scenario.loading import for_policy
+    from cellcache.topology.world.world import World
 
     chosen = for_policy(options.chosen_scenario(scenario, settings, seed, events), load_policy(policy).name)
     world, token = World(chosen), access.read_token(token_file, listen)

@@ -18,7 +18,7 @@ def export(
 
     from cellcache.cli.printing import say
     from cellcache.emulation.export import files as exporting
-    from cellcache.topology.world import World
+    from cellcache.topology.world.world import World
 
     exporting.export(World(options.chosen_scenario(scenario, settings, seed)), out, overwrite)
     inventory, topology = (quote(str(out / name)) for name in (exporting.INVENTORY, exporting.TOPOLOGY))

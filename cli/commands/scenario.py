@@ -30,7 +30,7 @@ def _option(panel: str, text: str, metavar: str | None = None) -> object:
 
 def show(scenario: ScenarioArgument = "paper", assignments: SetOption = None) -> None:
     """Print a scenario as YAML, with every value spelled out."""
-    from cellcache.topology.loading import dump_scenario
+    from cellcache.topology.scenario.loading import dump_scenario
 
     print(dump_scenario(chosen_scenario(scenario, assignments)), end="")
 
@@ -38,8 +38,8 @@ def show(scenario: ScenarioArgument = "paper", assignments: SetOption = None) ->
 def check(scenario: ScenarioArgument = "paper", assignments: SetOption = None) -> None:
     """Check a scenario without running it, and say what it amounts to."""
     from cellcache.controller.policies.registry import policy_names
-    from cellcache.topology.summary import facts, warnings
-    from cellcache.topology.world import World
+    from cellcache.topology.scenario.summary import facts, warnings
+    from cellcache.topology.world.world import World
 
     world = World(chosen_scenario(scenario, assignments))
     print(f"{scenario} is valid")
@@ -106,9 +106,9 @@ def import_(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace --out and its side files.")] = False,
 ) -> None:
     """Write an editable scenario from your own sites, graph, users, requests or movements."""
+    from cellcache.topology.formats.table import Hints
     from cellcache.topology.importers.assemble import Import, import_scenario
-    from cellcache.topology.loading import parse_settings
-    from cellcache.topology.table import Hints
+    from cellcache.topology.scenario.loading import parse_settings
 
     hints = Hints(
         decimal={Decimal.point: ".", Decimal.comma: ",", None: None}[decimal],

@@ -34,8 +34,8 @@ def simulate(
     from cellcache.controller.policies.registry import load_policy
     from cellcache.experiment.results.recorder import prepare_folder
     from cellcache.experiment.simulator import simulation
-    from cellcache.topology.loading import for_policy
-    from cellcache.topology.world import World
+    from cellcache.topology.scenario.loading import for_policy
+    from cellcache.topology.world.world import World
 
     chosen = chosen_scenario(scenario, assignments, seed, events)
     # Bad input must show before the folder is made or earlier results are replaced.

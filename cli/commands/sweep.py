@@ -20,7 +20,7 @@ from cellcache.topology.errors import InputError
 
 
 def _parameters(varied: list[str]) -> dict[str, list[Any]]:
-    from cellcache.topology.loading import parse_settings
+    from cellcache.topology.scenario.loading import parse_settings
 
     parameters: dict[str, list[Any]] = {}
     for item in varied:

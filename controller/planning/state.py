@@ -14,8 +14,8 @@ from cellcache.controller.planning.decide import Decision, Problem
 from cellcache.controller.planning.fills import Copy, Fill
 from cellcache.controller.planning.rtt import SILENCE_S, LinkKey, RttTable, link_key
 from cellcache.controller.planning.static_network import Layout
-from cellcache.topology.segments import segment_count, wire_bytes
 from cellcache.topology.snapshot import Content, Link, Request, Snapshot, Station
+from cellcache.topology.world.segments import segment_count, wire_bytes
 
 DEMAND_HALF_LIFE = 300
 """In arrivals, so that the memory is as informative at any load."""

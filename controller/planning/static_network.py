@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING
 
 from pydantic import Field
 
-from cellcache.topology.scenario import ORIGIN, PlanningSpec, ScaleSpec
+from cellcache.topology.scenario.spec import ORIGIN, PlanningSpec, ScaleSpec
 from cellcache.topology.schema import Model, NodeName, Positive
 from cellcache.topology.snapshot import Content, Station
 
 if TYPE_CHECKING:  # Importing it would slow the controller's restart.
-    from cellcache.topology.world import World
+    from cellcache.topology.world.world import World
 
 
 class Wire(Model):

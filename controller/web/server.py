@@ -17,7 +17,7 @@ from werkzeug.wrappers import Response as BaseResponse
 from cellcache.controller.service.reports import Overloaded
 from cellcache.controller.web.access import is_loopback
 from cellcache.topology.errors import InputError, RunError
-from cellcache.topology.reading import parse_json, validate
+from cellcache.topology.formats.documents import parse_json, validate
 
 M = TypeVar("M", bound=BaseModel)
 

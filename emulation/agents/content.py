@@ -9,7 +9,7 @@ import aiohttp
 from cellcache.controller.inventory import Inventory
 from cellcache.emulation.agents.controller_client import UNREACHABLE
 from cellcache.emulation.net.namespaces import entered
-from cellcache.topology.segments import segment_count, segment_span, wire_bytes
+from cellcache.topology.world.segments import segment_count, segment_span, wire_bytes
 
 _BLOCK = 4096
 

@@ -12,7 +12,7 @@ import aiohttp
 from cellcache.controller.inventory import Inventory
 from cellcache.controller.protocol import Directives
 from cellcache.topology.errors import InputError
-from cellcache.topology.reading import validate
+from cellcache.topology.formats.documents import validate
 
 UNREACHABLE = (aiohttp.ClientError, asyncio.TimeoutError)
 PROBES_A_SILENCE = 3

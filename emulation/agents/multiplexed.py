@@ -18,7 +18,7 @@ from cellcache.emulation.agents.probe.agent import Probes
 from cellcache.emulation.agents.user.agent import Users
 from cellcache.emulation.agents.user.download import Download
 from cellcache.experiment.results.tables import Row
-from cellcache.topology.workload import Arrival
+from cellcache.topology.world.workload import Arrival
 
 Order = dict[str, Any]
 

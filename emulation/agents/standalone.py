@@ -23,7 +23,7 @@ from cellcache.emulation.net.namespaces import entered
 from cellcache.experiment.results.tables import RequestRow
 from cellcache.topology.errors import InputError
 from cellcache.topology.schema import known
-from cellcache.topology.workload import Arrival
+from cellcache.topology.world.workload import Arrival
 
 Pids = dict[str, int | None]
 Outcome = tuple[RequestRow, list[str]]

@@ -11,8 +11,8 @@ import yaml
 from cellcache.controller.inventory import Inventory
 from cellcache.emulation.net.addressing import RADIO_PORT, host_name, inventory_of
 from cellcache.experiment.results.folders import claim_folder, write_whole
-from cellcache.topology.radio import RadioLink
-from cellcache.topology.world import World
+from cellcache.topology.world.radio import RadioLink
+from cellcache.topology.world.world import World
 
 INVENTORY, TOPOLOGY = "inventory.yaml", "topo.py"
 _EMPTY = "NETWORK: dict[str, Any] = {}"

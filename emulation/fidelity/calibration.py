@@ -8,7 +8,7 @@ from cellcache.emulation.agents.probe.ping import Pinger
 from cellcache.emulation.net.links import Cells, Links
 from cellcache.emulation.net.network import Network
 from cellcache.topology.errors import RunError
-from cellcache.topology.world import World
+from cellcache.topology.world.world import World
 
 LEAST_LINKS_IN_TOLERANCE = 0.9
 MOST_SHARED_MS = 0.05

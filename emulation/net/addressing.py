@@ -5,8 +5,8 @@ from ipaddress import IPv4Address
 
 from cellcache.controller.inventory import Inventory, LibraryContent, PortWire, Server, User
 from cellcache.controller.planning.rtt import SILENCE_S
-from cellcache.topology.scenario import ORIGIN
-from cellcache.topology.world import World
+from cellcache.topology.scenario.spec import ORIGIN
+from cellcache.topology.world.world import World
 
 CONTROLLER = "172.16.0.1"
 HOST_PORT, RADIO_PORT = 1, 2

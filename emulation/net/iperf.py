@@ -7,7 +7,7 @@ from itertools import count
 
 from cellcache.emulation.net.namespaces import entered
 from cellcache.emulation.net.network import Network
-from cellcache.topology.background import Direction
+from cellcache.topology.world.background import Direction
 
 
 class _Flow:

@@ -6,8 +6,8 @@ from collections.abc import Collection, Mapping, Sequence
 from cellcache.controller.planning.rtt import LinkKey, link_key
 from cellcache.emulation.net.network import Network
 from cellcache.emulation.net.shaping import Direction, Medium, Shape
-from cellcache.topology.radio import RadioLink
-from cellcache.topology.world import World
+from cellcache.topology.world.radio import RadioLink
+from cellcache.topology.world.world import World
 
 Cells = Mapping[str, Sequence[RadioLink]]
 _RATE_STEP = 0.05  # A radio keeps its rate until it is this far off, which spares most calls to tc.

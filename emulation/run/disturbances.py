@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterable
 from cellcache.controller.planning.rtt import link_key
 from cellcache.emulation.net.iperf import Background
 from cellcache.emulation.run.testbed import Testbed
-from cellcache.topology.background import Direction
 from cellcache.topology.errors import InputError
-from cellcache.topology.scenario import ORIGIN
-from cellcache.topology.world import Event
+from cellcache.topology.scenario.spec import ORIGIN
+from cellcache.topology.world.background import Direction
+from cellcache.topology.world.world import Event
 
 Trouble = tuple[str, tuple[str, ...]]
 """A fault's kind and its target."""

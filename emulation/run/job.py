@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Literal
 
 from cellcache.controller.process.entry import Runtime
-from cellcache.topology.scenario import Scenario
+from cellcache.topology.scenario.spec import Scenario
 
 Datapath = Literal["kernel", "userspace"]
 

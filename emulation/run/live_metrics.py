@@ -5,8 +5,8 @@ from statistics import median
 from typing import Any
 
 from cellcache.experiment.results.tables import EventRow, LatencyRow, RequestRow, Row, SegmentRow
-from cellcache.topology.background import Direction
-from cellcache.topology.scenario import ORIGIN
+from cellcache.topology.scenario.spec import ORIGIN
+from cellcache.topology.world.background import Direction
 
 _POINTS = 600
 

@@ -10,7 +10,7 @@ from typing import Any
 from cellcache.controller.planning.rtt import LinkKey, link_key
 from cellcache.emulation.run.testbed import Testbed
 from cellcache.experiment.results.tables import FlowRow, IncidentRow, LinkRow, PlanRow, Row
-from cellcache.topology.background import Direction
+from cellcache.topology.world.background import Direction
 
 _POLL_S = 0.25
 

@@ -18,7 +18,7 @@ from cellcache.emulation.run.testbed import Testbed
 from cellcache.experiment.results.recorder import Recorder, Results
 from cellcache.experiment.results.tables import TABLES, EventRow, IncidentRow, Row
 from cellcache.topology.errors import RunError
-from cellcache.topology.world import Event, World
+from cellcache.topology.world.world import Event, World
 
 _HANDOVER, _SAMPLE, _CLOSE = 0.3, 0.5, 0.8
 """How far into an event handovers finish, latency is sampled, and the event's row is written."""

@@ -20,7 +20,7 @@ from cellcache.emulation.run.job import Job
 from cellcache.emulation.run.supervisor import OPENFLOW_PORT, AgentProcess, ControllerProcess
 from cellcache.experiment.results.folders import write_whole
 from cellcache.topology.errors import RunError
-from cellcache.topology.world import World
+from cellcache.topology.world.world import World
 
 _READY_S = 600  # The first start on a machine compiles the solver's kernels.
 

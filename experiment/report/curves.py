@@ -17,7 +17,7 @@ from cellcache.experiment.results.metrics import (
 )
 from cellcache.experiment.results.tables import TABLES
 from cellcache.experiment.studies.study import Study
-from cellcache.topology.loading import for_policy
+from cellcache.topology.scenario.loading import for_policy
 
 
 @dataclass(frozen=True)

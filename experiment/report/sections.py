@@ -29,7 +29,7 @@ from cellcache.experiment.studies.study import (
     point_text,
     value_text,
 )
-from cellcache.topology.loading import dump_scenario
+from cellcache.topology.scenario.loading import dump_scenario
 
 _MOST_ROWS = 500
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cellcache.experiment.results.tables import LatencyRow
-from cellcache.topology.scenario import ORIGIN
+from cellcache.topology.scenario.spec import ORIGIN
 
 Tables = Mapping[str, Sequence[Any]]
 """The rows of each table of tables.py, by its name."""

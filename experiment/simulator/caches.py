@@ -9,7 +9,7 @@ from cellcache.controller.planning.state import Core
 from cellcache.controller.store import Store, capacity_bytes
 from cellcache.experiment.simulator.clock import Clock
 from cellcache.experiment.simulator.network import Network
-from cellcache.topology.segments import segment_count, segment_span, wire_bytes
+from cellcache.topology.world.segments import segment_count, segment_span, wire_bytes
 
 Done = Callable[[bool], None]
 """Told whether the segment came."""

@@ -10,9 +10,9 @@ from itertools import pairwise
 
 from cellcache.controller.plan import Route
 from cellcache.controller.planning.rtt import WINDOW
-from cellcache.topology.background import Direction
-from cellcache.topology.scenario import ORIGIN
-from cellcache.topology.world import Event, World
+from cellcache.topology.scenario.spec import ORIGIN
+from cellcache.topology.world.background import Direction
+from cellcache.topology.world.world import Event, World
 
 PROBE_INTERVAL_S = 0.25
 _PAYLOAD_BYTES, _HEADER_BYTES = 1448, 66  # Of a full TCP packet at an MTU of 1,500.

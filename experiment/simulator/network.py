@@ -7,8 +7,8 @@ from itertools import pairwise
 from cellcache.controller.plan import Route
 from cellcache.controller.planning.rtt import LinkKey, RttTable, link_key
 from cellcache.experiment.simulator.links import links_of
-from cellcache.topology.scenario import ORIGIN
-from cellcache.topology.world import Event, World
+from cellcache.topology.scenario.spec import ORIGIN
+from cellcache.topology.world.world import Event, World
 
 
 class Network(RttTable):

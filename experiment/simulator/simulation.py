@@ -23,9 +23,9 @@ from cellcache.experiment.simulator.caches import Caches
 from cellcache.experiment.simulator.clock import Clock
 from cellcache.experiment.simulator.network import Network
 from cellcache.experiment.simulator.users import Reader
-from cellcache.topology.loading import for_policy
-from cellcache.topology.scenario import ORIGIN, Fault, Scenario
-from cellcache.topology.world import Event, World
+from cellcache.topology.scenario.loading import for_policy
+from cellcache.topology.scenario.spec import ORIGIN, Fault, Scenario
+from cellcache.topology.world.world import Event, World
 
 _REPLAN_AFTER_EVENTS = 0.3  # By then the probes have measured the radio links that a handover made.
 _RESTART_S = 2.0  # Assumed for a controller that is killed.

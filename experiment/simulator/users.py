@@ -8,8 +8,8 @@ from cellcache.controller.planning.state import OpenRequest
 from cellcache.experiment.results.tables import RequestRow, Row, SegmentRow
 from cellcache.experiment.simulator.caches import Caches
 from cellcache.experiment.simulator.clock import Clock
-from cellcache.topology.scenario import Scenario
-from cellcache.topology.workload import Arrival
+from cellcache.topology.scenario.spec import Scenario
+from cellcache.topology.world.workload import Arrival
 
 _RETRY_S = 0.1
 

@@ -28,8 +28,8 @@ from cellcache.experiment.studies.study import (
     write_tables,
 )
 from cellcache.topology.errors import InputError
-from cellcache.topology.loading import load_scenario, with_settings
-from cellcache.topology.scenario import Scenario
+from cellcache.topology.scenario.loading import load_scenario, with_settings
+from cellcache.topology.scenario.spec import Scenario
 
 Progress = Callable[[int, int, Path], None]
 """Told how many runs have ended, how many there are, and the study's folder."""

@@ -14,8 +14,8 @@ from cellcache.experiment.studies.runners.emulated import check_can_emulate, run
 from cellcache.experiment.studies.runners.local import cores, run_locally
 from cellcache.experiment.studies.study import Study
 from cellcache.topology.errors import InputError
-from cellcache.topology.loading import load_scenario
-from cellcache.topology.scenario import Scenario
+from cellcache.topology.scenario.loading import load_scenario
+from cellcache.topology.scenario.spec import Scenario
 
 
 def as_scenario(scenario: Scenario | str | Path) -> Scenario:

@@ -13,11 +13,11 @@ from cellcache.experiment.results.folders import (
 from cellcache.experiment.results.recorder import Mode
 from cellcache.experiment.studies.runners.job import packed
 from cellcache.experiment.studies.study import Kind, Manifest, Point, point_text
-from cellcache.topology.checks import check_scenario
 from cellcache.topology.errors import InputError
-from cellcache.topology.loading import for_policy, with_settings
-from cellcache.topology.reading import validate
-from cellcache.topology.scenario import Scenario
+from cellcache.topology.formats.documents import validate
+from cellcache.topology.scenario.checks import check_scenario
+from cellcache.topology.scenario.loading import for_policy, with_settings
+from cellcache.topology.scenario.spec import Scenario
 
 
 def _digest(content: bytes) -> str:

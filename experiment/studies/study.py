@@ -20,8 +20,8 @@ from cellcache.experiment.results.metrics import METRICS, SUMMARY_KEYS, lookup
 from cellcache.experiment.results.recorder import FORMAT, Mode, distrust, read_summary, read_versioned
 from cellcache.experiment.studies.intervals import Estimate, estimate, paired
 from cellcache.topology.errors import InputError
-from cellcache.topology.loading import load_scenario
-from cellcache.topology.scenario import Scenario
+from cellcache.topology.scenario.loading import load_scenario
+from cellcache.topology.scenario.spec import Scenario
 
 MAX_RUNS = 100_000
 ERROR_FILE = "error.txt"

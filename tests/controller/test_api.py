@@ -11,7 +11,7 @@ from cellcache.controller.web.api import create_api
 from cellcache.emulation.agents.cache.content_http import asked_span
 from cellcache.emulation.agents.content import content_bytes
 from cellcache.topology.errors import InputError
-from cellcache.topology.reading import validate
+from cellcache.topology.formats.documents import validate
 from support.model_network import INVENTORY
 
 TOKEN = "0123456789abcdef"

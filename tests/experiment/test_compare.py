@@ -12,7 +12,7 @@ from cellcache.cli.printing import print_study
 from cellcache.experiment import api
 from cellcache.experiment.studies.intervals import estimate, paired
 from cellcache.topology.errors import InputError
-from cellcache.topology.loading import with_settings
+from cellcache.topology.scenario.loading import with_settings
 from support.studies import COMMAND, POLICIES, SMALL, cellcache, posing_as_emulations, study, written_at
 
 LOST = {"fidelity": {"ok": False, "reasons": ["links ran late"]}}

@@ -15,7 +15,7 @@ from cellcache.experiment.studies.manifest import design
 from cellcache.experiment.studies.published import PUBLISHED
 from cellcache.experiment.studies.runners.job import Outcome
 from cellcache.topology.errors import InputError
-from cellcache.topology.loading import with_settings
+from cellcache.topology.scenario.loading import with_settings
 from support.studies import SMALL, cellcache, posing_as_emulations, study
 
 

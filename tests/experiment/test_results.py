@@ -17,7 +17,7 @@ from cellcache.experiment.results.tables import (
     SegmentRow,
 )
 from cellcache.topology.errors import InputError, RunError
-from cellcache.topology.loading import load_scenario
+from cellcache.topology.scenario.loading import load_scenario
 
 SCENARIO = load_scenario("tiny", {"events": 3})
 ROWS = [

@@ -9,7 +9,7 @@ import pytest
 
 from cellcache.experiment.simulator.simulation import simulate
 from cellcache.topology.errors import RunError
-from cellcache.topology.loading import load_scenario
+from cellcache.topology.scenario.loading import load_scenario
 from support.paths import ROOT
 
 EXAMPLE = str(ROOT / "examples" / "most_wanted.py")

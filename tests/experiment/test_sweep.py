@@ -9,7 +9,7 @@ import pytest
 
 from cellcache.experiment import api
 from cellcache.topology.errors import InputError
-from cellcache.topology.loading import with_settings
+from cellcache.topology.scenario.loading import with_settings
 from support.studies import POLICIES, SMALL, cellcache, study, untimed, written_at
 
 # Its first plan on a worker hangs, so that the worker is surely in the middle of a run when it is killed.

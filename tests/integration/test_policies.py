@@ -2,7 +2,7 @@
 
 import pytest
 
-from cellcache.topology.loading import save_scenario
+from cellcache.topology.scenario.loading import save_scenario
 from support.emulation import SLOWDOWN, Emulation
 from support.paths import ROOT
 from support.steady_congestion import changes_by_event, steady_congestion

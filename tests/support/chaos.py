@@ -4,9 +4,9 @@ import random
 from collections import Counter
 from typing import get_args
 
-from cellcache.topology.loading import load_scenario
-from cellcache.topology.scenario import FaultKind
-from cellcache.topology.world import World
+from cellcache.topology.scenario.loading import load_scenario
+from cellcache.topology.scenario.spec import FaultKind
+from cellcache.topology.world.world import World
 from support.emulation import Emulation, until
 
 EVENTS_BETWEEN_FAULTS = 2

@@ -18,7 +18,7 @@ import psutil
 import yaml
 
 from cellcache.experiment.results.recorder import read_results
-from cellcache.topology.loading import load_scenario
+from cellcache.topology.scenario.loading import load_scenario
 
 SLOWDOWN = float(os.environ.get("CELLCACHE_TEST_SLOWDOWN", 1))
 CELLCACHE = [sys.executable, "-m", "cellcache.cli"]

@@ -6,8 +6,8 @@ from cellcache.controller.planning.decide import Decision
 from cellcache.controller.protocol import Report
 from cellcache.controller.service.service import Service
 from cellcache.emulation.net.addressing import inventory_of
-from cellcache.topology.loading import load_scenario
-from cellcache.topology.world import World
+from cellcache.topology.scenario.loading import load_scenario
+from cellcache.topology.world.world import World
 from support.model_switch import ModelSwitch
 
 INVENTORY = inventory_of(World(load_scenario("tiny", {"network.mesh": True, "users.count": 2})))

@@ -3,7 +3,7 @@
 from collections import Counter
 from itertools import pairwise
 
-from cellcache.topology.loading import load_scenario
+from cellcache.topology.scenario.loading import load_scenario
 
 
 def steady_congestion(seed):

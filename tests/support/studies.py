@@ -8,7 +8,7 @@ from cellcache.experiment.simulator.simulation import simulate
 from cellcache.experiment.studies.execution import conduct
 from cellcache.experiment.studies.manifest import design
 from cellcache.experiment.studies.runners.job import Outcome, run_job
-from cellcache.topology.loading import load_scenario
+from cellcache.topology.scenario.loading import load_scenario
 
 SMALL = load_scenario("tiny", {"events": 4, "requests.rate": 2})
 POLICIES = ["lru", "origin-only"]

@@ -8,17 +8,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cellcache.topology.errors import InputError
-from cellcache.topology.loading import (
+from cellcache.topology.formats.documents import parse_json
+from cellcache.topology.scenario.loading import (
     built_in_names,
     for_policy,
     load_scenario,
     parse_settings,
     save_scenario,
 )
-from cellcache.topology.reading import parse_json
-from cellcache.topology.scenario import Scenario
+from cellcache.topology.scenario.spec import Scenario
 from cellcache.topology.snapshot import load_snapshot
-from cellcache.topology.world import World
+from cellcache.topology.world.world import World
 from support.paths import ROOT
 
 FIXTURES = ROOT / "tests" / "fixtures" / "importing"

@@ -7,9 +7,9 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from cellcache.topology.loading import load_scenario
-from cellcache.topology.summary import warnings
-from cellcache.topology.world import World
+from cellcache.topology.scenario.loading import load_scenario
+from cellcache.topology.scenario.summary import warnings
+from cellcache.topology.world.world import World
 
 
 def play(name, settings, count):

@@ -12,18 +12,18 @@ from typing import Any
 import numpy as np
 
 from cellcache.topology.errors import InputError
+from cellcache.topology.formats.table import Hints, heading_key
 from cellcache.topology.importers import demand
 from cellcache.topology.importers.draft import Account, Draft, rounded
-from cellcache.topology.importers.fitting import fit
 from cellcache.topology.importers.graphs import add_graph
 from cellcache.topology.importers.movements import Movements, read_movements
 from cellcache.topology.importers.positions import Frame
 from cellcache.topology.importers.requests import RequestLog, read_request_log
+from cellcache.topology.importers.scaling import fit
 from cellcache.topology.importers.sites import Area, Places, add_sites, read_places
 from cellcache.topology.importers.users import add_movements, add_users, grid_over, on_map
-from cellcache.topology.loading import GRID_KEYS, dump_yaml, load_scenario, with_settings
-from cellcache.topology.table import Hints, heading_key
-from cellcache.topology.traces import Kind, write_trace
+from cellcache.topology.scenario.loading import GRID_KEYS, dump_yaml, load_scenario, with_settings
+from cellcache.topology.scenario.side_files import Kind, write_trace
 
 _KEYS: dict[Kind, tuple[str, str]] = {
     "library": ("library", "file"),

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from cellcache.topology.checks import MAX_USERS
 from cellcache.topology.errors import InputError
 from cellcache.topology.importers.draft import Draft, rounded
 from cellcache.topology.importers.requests import RequestLog
 from cellcache.topology.importers.users import natural_order
-from cellcache.topology.load import BUDGET_OPEN_REQUESTS, peak
-from cellcache.topology.network import build_network
-from cellcache.topology.traces import ANY_USER
+from cellcache.topology.scenario.capacity import BUDGET_OPEN_REQUESTS, peak
+from cellcache.topology.scenario.checks import MAX_USERS
+from cellcache.topology.scenario.side_files import ANY_USER
+from cellcache.topology.world.network import build_network
 
 MAX_EVENTS = 1_000_000
 DEFAULT_STORAGE_SHARE = 0.4

@@ -6,11 +6,11 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from cellcache.topology.loading import with_settings
-from cellcache.topology.scenario import Scenario
-from cellcache.topology.table import Table, heading_key
-from cellcache.topology.text import shown
-from cellcache.topology.traces import Kind
+from cellcache.topology.formats.table import Table, heading_key
+from cellcache.topology.formats.text import shown
+from cellcache.topology.scenario.loading import with_settings
+from cellcache.topology.scenario.side_files import Kind
+from cellcache.topology.scenario.spec import Scenario
 
 
 @dataclass

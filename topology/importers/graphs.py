@@ -11,14 +11,14 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from cellcache.topology.checks import MAX_STATIONS, is_reserved
 from cellcache.topology.errors import InputError
+from cellcache.topology.formats.text import WINDOWS_1252, encoding_of, read_bytes, shown
 from cellcache.topology.importers.draft import Account, Draft
-from cellcache.topology.importers.layouts import lay_out
+from cellcache.topology.importers.graph_geometry import lay_out
 from cellcache.topology.importers.positions import Frame
 from cellcache.topology.importers.sites import FIBRE_RTT_MS_PER_M, SITES_PER_MACRO
-from cellcache.topology.scenario import ORIGIN
-from cellcache.topology.text import WINDOWS_1252, encoding_of, read_bytes, shown
+from cellcache.topology.scenario.checks import MAX_STATIONS, is_reserved
+from cellcache.topology.scenario.spec import ORIGIN
 
 MAX_GRAPH_MB = 100
 _EXACT_CENTRALITY_NODES = 200

@@ -12,13 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cellcache.topology.errors import InputError
+from cellcache.topology.formats.table import Columns, Hints, read_table
+from cellcache.topology.formats.text import open_lines, shown
 from cellcache.topology.importers import positions, times
 from cellcache.topology.importers.draft import Account, normal_id
 from cellcache.topology.importers.requests import USER_HEADINGS
-from cellcache.topology.radio import Points
-from cellcache.topology.table import Columns, Hints, read_table
-from cellcache.topology.text import open_lines, shown
-from cellcache.topology.traces import MAX_ROWS
+from cellcache.topology.scenario.side_files import MAX_ROWS
+from cellcache.topology.world.radio import Points
 
 _COLUMNS = Columns(
     {**times.HEADINGS, "user": f"{USER_HEADINGS} id", **positions.HEADINGS},

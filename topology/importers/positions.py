@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellcache.topology.numerals import degrees
-from cellcache.topology.radio import Points
-from cellcache.topology.table import Table, heading_key
-from cellcache.topology.text import shown
+from cellcache.topology.formats.numerals import degrees
+from cellcache.topology.formats.table import Table, heading_key
+from cellcache.topology.formats.text import shown
+from cellcache.topology.world.radio import Points
 
 EARTH_RADIUS_M = 6_371_009
 

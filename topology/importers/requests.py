@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from cellcache.topology.formats.table import Columns, Hints, heading_key, open_table
+from cellcache.topology.formats.text import shown
 from cellcache.topology.importers import times
 from cellcache.topology.importers.draft import Account, normal_id
+from cellcache.topology.scenario.side_files import ANY_USER, MAX_CONTENTS, MAX_ROWS
 from cellcache.topology.schema import CONTENT_PATTERN
-from cellcache.topology.table import Columns, Hints, heading_key, open_table
-from cellcache.topology.text import shown
-from cellcache.topology.traces import ANY_USER, MAX_CONTENTS, MAX_ROWS
 
 USER_HEADINGS = (
     "user userid username client clientid clientip ue uid node nodeid vehicle vehicleid device deviceid"

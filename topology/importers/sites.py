@@ -10,15 +10,15 @@ import numpy as np
 from scipy.cluster.vq import kmeans2
 from scipy.spatial import KDTree
 
-from cellcache.topology.checks import MAX_STATIONS
 from cellcache.topology.errors import InputError
+from cellcache.topology.formats.table import Columns, Hints, open_table
 from cellcache.topology.importers import positions
 from cellcache.topology.importers.draft import Account, Draft
 from cellcache.topology.importers.positions import Frame
-from cellcache.topology.radio import Points
-from cellcache.topology.scenario import ORIGIN
-from cellcache.topology.table import Columns, Hints, open_table
-from cellcache.topology.traces import MAX_ROWS
+from cellcache.topology.scenario.checks import MAX_STATIONS
+from cellcache.topology.scenario.side_files import MAX_ROWS
+from cellcache.topology.scenario.spec import ORIGIN
+from cellcache.topology.world.radio import Points
 
 SITES_PER_MACRO = 16
 FIBRE_RTT_MS_PER_M = 1e-5

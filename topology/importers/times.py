@@ -8,9 +8,9 @@ import numpy as np
 from dateutil import parser
 from numpy.typing import NDArray
 
+from cellcache.topology.formats.table import Table, heading_key
+from cellcache.topology.formats.text import shown
 from cellcache.topology.importers.draft import Account
-from cellcache.topology.table import Table, heading_key
-from cellcache.topology.text import shown
 
 HEADINGS = {
     "time": "time timestamp times timems timeus timestampms timestampus timesec datetime ts t epoch unixtime "

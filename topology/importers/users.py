@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from cellcache.topology.checks import MAX_USERS
 from cellcache.topology.errors import InputError
 from cellcache.topology.importers.draft import Draft, rounded
 from cellcache.topology.importers.movements import Movements
 from cellcache.topology.importers.positions import Frame
 from cellcache.topology.importers.sites import Places
-from cellcache.topology.network import build_network
-from cellcache.topology.radio import Coverage, Points
+from cellcache.topology.scenario.checks import MAX_USERS
+from cellcache.topology.world.network import build_network
+from cellcache.topology.world.radio import Coverage, Points
 
 
 def natural_order(names: Sequence[str]) -> list[int]:

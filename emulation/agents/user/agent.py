@@ -13,7 +13,7 @@ from cellcache.emulation.agents.probe.agent import keep_probing
 from cellcache.emulation.agents.user.device import Handset
 from cellcache.emulation.agents.user.download import Download
 from cellcache.experiment.results.tables import LatencyRow, Row
-from cellcache.topology.workload import Arrival
+from cellcache.topology.world.workload import Arrival
 
 _FIRST_PROBE_S = 0.008  # Long enough for an idle radio link's answer to go with the request.
 _PING_TRIES = 3

@@ -9,7 +9,7 @@ from cellcache.emulation.agents.content import FetchFailed, Library, content_byt
 from cellcache.emulation.agents.controller_client import Uplink
 from cellcache.emulation.agents.user.device import Handset
 from cellcache.experiment.results.tables import RequestRow, Row, SegmentRow
-from cellcache.topology.workload import Arrival
+from cellcache.topology.world.workload import Arrival
 
 _RETRY_S = 0.1
 

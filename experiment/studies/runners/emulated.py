@@ -10,7 +10,7 @@ from pathlib import Path
 from cellcache.experiment.results.folders import give_to_caller, make_folder, remove
 from cellcache.experiment.studies.runners.job import Job, Outcome, saved
 from cellcache.topology.errors import InputError
-from cellcache.topology.scenario import Scenario
+from cellcache.topology.scenario.spec import Scenario
 
 _CLEAN_UP_S = 60
 

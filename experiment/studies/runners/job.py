@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from cellcache.topology.errors import InputError, RunError
-from cellcache.topology.loading import load_scenario, save_scenario, with_settings
-from cellcache.topology.scenario import Scenario
+from cellcache.topology.scenario.loading import load_scenario, save_scenario, with_settings
+from cellcache.topology.scenario.spec import Scenario
 
 
 @dataclass(frozen=True)

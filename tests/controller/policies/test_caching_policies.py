@@ -10,7 +10,7 @@ from cellcache.controller.plan import Context
 from cellcache.controller.planning.validator import violations
 from cellcache.controller.policies import adaptive, lru, origin_only
 from cellcache.experiment.simulator.simulation import simulate
-from cellcache.topology.loading import load_scenario
+from cellcache.topology.scenario.loading import load_scenario
 from cellcache.topology.snapshot import Snapshot
 from support.steady_congestion import changes_by_event, steady_congestion
 

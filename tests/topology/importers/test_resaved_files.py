@@ -11,8 +11,8 @@ from datetime import datetime, timedelta, timezone
 import pytest
 
 from cellcache.topology.errors import InputError
+from cellcache.topology.formats.table import Hints
 from cellcache.topology.importers.assemble import Import, import_scenario
-from cellcache.topology.table import Hints
 from support.paths import ROOT
 
 FIXTURES = ROOT / "tests" / "fixtures" / "importing"

@@ -10,9 +10,9 @@ import pytest
 
 from cellcache.topology.errors import InputError
 from cellcache.topology.importers.assemble import Import, import_scenario
-from cellcache.topology.loading import load_scenario
-from cellcache.topology.segments import wire_bytes
-from cellcache.topology.world import World
+from cellcache.topology.scenario.loading import load_scenario
+from cellcache.topology.world.segments import wire_bytes
+from cellcache.topology.world.world import World
 from support.paths import ROOT
 
 FIXTURES = ROOT / "tests" / "fixtures" / "importing"

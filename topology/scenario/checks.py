@@ -6,11 +6,11 @@ from collections.abc import Collection, Sequence
 import networkx as nx
 
 from cellcache.topology.errors import InputError
-from cellcache.topology.network import Site, WiredLink, build_network
-from cellcache.topology.scenario import ORIGIN, Scenario
+from cellcache.topology.scenario.side_files import read_library, read_mobility, read_requests, user_index
+from cellcache.topology.scenario.spec import ORIGIN, Scenario
 from cellcache.topology.schema import known, unique
-from cellcache.topology.segments import segment_count, wire_bytes
-from cellcache.topology.traces import read_library, read_mobility, read_requests, user_index
+from cellcache.topology.world.network import Site, WiredLink, build_network
+from cellcache.topology.world.segments import segment_count, wire_bytes
 
 MAX_STATIONS = 20_000
 MAX_USERS = 100_000

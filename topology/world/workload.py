@@ -6,9 +6,9 @@ from itertools import count
 
 import numpy as np
 
-from cellcache.topology.scenario import RequestsSpec, Scenario
+from cellcache.topology.scenario.side_files import ANY_USER, RequestTrace, read_library, read_requests
+from cellcache.topology.scenario.spec import RequestsSpec, Scenario
 from cellcache.topology.snapshot import Content
-from cellcache.topology.traces import ANY_USER, RequestTrace, read_library, read_requests
 
 
 @dataclass(frozen=True)

@@ -18,9 +18,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cellcache.topology.errors import InputError
+from cellcache.topology.formats.table import Columns, Table, heading_key, open_table
+from cellcache.topology.formats.text import shown
 from cellcache.topology.schema import CONTENT_PATTERN, PATTERN_RULES
-from cellcache.topology.table import Columns, Table, heading_key, open_table
-from cellcache.topology.text import shown
 
 FORMAT = 1
 MAX_CONTENTS = 1_000_000

@@ -11,8 +11,8 @@ import yaml
 from pydantic import BaseModel, ValidationError
 
 from cellcache.topology.errors import InputError
-from cellcache.topology.problems import Location, describe, dotted
-from cellcache.topology.text import encoding_of, read_bytes, shown
+from cellcache.topology.formats.messages import Location, describe, dotted
+from cellcache.topology.formats.text import encoding_of, read_bytes, shown
 
 M = TypeVar("M", bound=BaseModel)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from scipy.spatial import KDTree
 
-from cellcache.topology.scenario import ORIGIN, LinkSpec, NetworkSpec, Scenario, StationSpec
+from cellcache.topology.scenario.spec import ORIGIN, LinkSpec, NetworkSpec, Scenario, StationSpec
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,13 @@ from itertools import count
 
 import numpy as np
 
-from cellcache.topology.background import Direction, background_flows
-from cellcache.topology.checks import check_scenario
-from cellcache.topology.mobility import positions
-from cellcache.topology.network import build_network
-from cellcache.topology.radio import Coverage, Points, RadioLink
-from cellcache.topology.scenario import Fault, Scenario
-from cellcache.topology.workload import Arrival, arrivals, build_library
+from cellcache.topology.scenario.checks import check_scenario
+from cellcache.topology.scenario.spec import Fault, Scenario
+from cellcache.topology.world.background import Direction, background_flows
+from cellcache.topology.world.mobility import positions
+from cellcache.topology.world.network import build_network
+from cellcache.topology.world.radio import Coverage, Points, RadioLink
+from cellcache.topology.world.workload import Arrival, arrivals, build_library
 
 # One random stream a concern, so that changing one setting leaves the others' draws alone.
 _LIBRARY, _MOBILITY, _REQUESTS, _BACKGROUND = range(4)

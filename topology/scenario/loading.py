@@ -12,13 +12,13 @@ from typing import Any
 
 import yaml
 
-from cellcache.topology.checks import check_scenario
 from cellcache.topology.errors import InputError
-from cellcache.topology.reading import parse_yaml, read_yaml, validate
-from cellcache.topology.scenario import Scenario
-from cellcache.topology.text import shown
+from cellcache.topology.formats.documents import parse_yaml, read_yaml, validate
+from cellcache.topology.formats.text import shown
+from cellcache.topology.scenario.checks import check_scenario
+from cellcache.topology.scenario.spec import Scenario
 
-_BUILT_IN = files("cellcache.topology") / "scenarios"
+_BUILT_IN = files("cellcache.topology.scenario") / "built_in"
 _SIDE_FILES = {"library.file": "library", "requests.trace": "requests", "users.trace": "mobility"}
 GRID_KEYS = ("macro_cells", "small_cells_per_macro", "spacing_m", "mesh")
 # A value on the left makes the keys on the right count for nothing.

@@ -5,8 +5,8 @@ from itertools import count, repeat
 
 import numpy as np
 
-from cellcache.topology.network import WiredLink
-from cellcache.topology.scenario import BackgroundSpec
+from cellcache.topology.scenario.spec import BackgroundSpec
+from cellcache.topology.world.network import WiredLink
 
 Direction = tuple[str, str]
 

@@ -7,8 +7,8 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
+from cellcache.topology.formats.text import shown
 from cellcache.topology.schema import PATTERN_RULES
-from cellcache.topology.text import shown
 
 Location = tuple[int | str, ...]
 

@@ -7,9 +7,9 @@ import networkx as nx
 import numpy as np
 from scipy.sparse.linalg import spsolve
 
+from cellcache.topology.formats.text import shown
 from cellcache.topology.importers.draft import Account
 from cellcache.topology.importers.positions import Frame, Position, great_circle_m
-from cellcache.topology.text import shown
 
 DEFAULT_SPAN_KM = 1000
 _SPRING_NODES = 400

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 
-from cellcache.topology.text import shown
+from cellcache.topology.formats.text import shown
 
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _SPACES = re.compile(r"(?<=\d)[ \xa0\u202f\u2009'’](?=\d{3}(?!\d))")

@@ -9,8 +9,8 @@ from itertools import chain, islice
 from pathlib import Path
 
 from cellcache.topology.errors import InputError
-from cellcache.topology.numerals import Numerals, decimal_mark
-from cellcache.topology.text import open_lines, shown
+from cellcache.topology.formats.numerals import Numerals, decimal_mark
+from cellcache.topology.formats.text import open_lines, shown
 
 _HEAD_LINES = 1000
 _MAX_TITLE_LINES = 100

@@ -8,10 +8,10 @@ import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
-from cellcache.topology.network import build_network
-from cellcache.topology.radio import Coverage
-from cellcache.topology.scenario import ORIGIN, Scenario
-from cellcache.topology.traces import RequestTrace
+from cellcache.topology.scenario.side_files import RequestTrace
+from cellcache.topology.scenario.spec import ORIGIN, Scenario
+from cellcache.topology.world.network import build_network
+from cellcache.topology.world.radio import Coverage
 
 BUDGET_MBPS = 0.8
 """The users' traffic that a small machine emulates faithfully."""

@@ -5,9 +5,9 @@ from itertools import count, repeat
 
 import numpy as np
 
-from cellcache.topology.radio import Coverage, Points
-from cellcache.topology.scenario import Scenario, UsersSpec
-from cellcache.topology.traces import MobilityTrace, read_mobility
+from cellcache.topology.scenario.side_files import MobilityTrace, read_mobility
+from cellcache.topology.scenario.spec import Scenario, UsersSpec
+from cellcache.topology.world.radio import Coverage, Points
 
 
 def _walk(points: Points, step_m: float, coverage: Coverage, random: np.random.Generator) -> Iterator[Points]:

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from cellcache.topology.network import Site
-from cellcache.topology.scenario import RadioSpec
+from cellcache.topology.scenario.spec import RadioSpec
+from cellcache.topology.world.network import Site
 
 Points = NDArray[np.float64]
 """One row of x and y, in metres, for each user."""

@@ -4,9 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cellcache.topology.load import BUDGET_MBPS, BUDGET_OPEN_REQUESTS, mean_size_mb, request_sizes_mb
-from cellcache.topology.traces import read_requests
-from cellcache.topology.world import World
+from cellcache.topology.scenario.capacity import (
+    BUDGET_MBPS,
+    BUDGET_OPEN_REQUESTS,
+    mean_size_mb,
+    request_sizes_mb,
+)
+from cellcache.topology.scenario.side_files import read_requests
+from cellcache.topology.world.world import World
 
 
 def _offered(world: World) -> tuple[float, float]:

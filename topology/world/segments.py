@@ -1,6 +1,6 @@
 """How a content's size becomes bytes and segments on the wire."""
 
-from cellcache.topology.scenario import ScaleSpec
+from cellcache.topology.scenario.spec import ScaleSpec
 
 
 def wire_bytes(size_mb: float, scale: ScaleSpec) -> int:
