@@ -9,9 +9,11 @@ PYTEST := env PYTHONDONTWRITEBYTECODE=1 HYPOTHESIS_STORAGE_DIRECTORY=/var/tmp/ce
 # The Vagrant guest sets these, so that the host can reach the dashboard.
 SERVING := $(if $(CELLCACHE_LISTEN),--listen $(CELLCACHE_LISTEN)) \
 	$(if $(CELLCACHE_TOKEN_FILE),--token-file $(CELLCACHE_TOKEN_FILE))
+# Benchmarks drive emulations with the tests' own tools.
+BENCH := env PYTHONPATH=tests $(BIN)/python
 REROUTE_TESTS := tests/integration/test_reroute.py
 
-.PHONY: help setup run test test-vm ryu test-ryu lint bench chaos
+.PHONY: help setup run test test-quick test-vm ryu test-ryu lint bench chaos
 .NOTPARALLEL:
 
 help: ## List the targets
@@ -27,6 +29,10 @@ test: ## Run the tests, real emulations included
 	@scripts/setup.sh test
 	$(AS_ROOT) $(PYTEST) $(ARGS)
 
+test-quick: ## Run the tests that need no root, on all cores
+	@scripts/setup.sh test
+	$(PYTEST) -m "not network" --numprocesses auto $(ARGS)
+
 test-vm: ## Run the reroute and handover tests on a stock kernel, under QEMU
 	@scripts/setup.sh vm
 	scripts/vm.sh env CELLCACHE_TEST_DATAPATH=kernel $(PYTEST) -v --timeout=1500 $(or $(ARGS),$(REROUTE_TESTS))
@@ -40,7 +46,6 @@ test-ryu: ## Run the reroute and handover tests on Ryu
 
 lint: ## Check style, types and layers
 	@scripts/setup.sh test
-	@mkdir -p build/typing && ln -sfn ../.. build/typing/cellcache
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -48,13 +53,13 @@ lint: ## Check style, types and layers
 
 bench: ## Run the benchmarks, one after another
 	@scripts/setup.sh test
-	$(BIN)/python benchmarks/solvers.py
-	$(BIN)/python benchmarks/importing.py
-	$(AS_ROOT) $(BIN)/python benchmarks/calibration.py
-	$(AS_ROOT) $(BIN)/python benchmarks/recovery.py
-	$(AS_ROOT) $(BIN)/python benchmarks/endurance.py
-	$(BIN)/python benchmarks/policies.py
+	$(BENCH) benchmarks/solvers.py
+	$(BENCH) benchmarks/importing.py
+	$(AS_ROOT) $(BENCH) benchmarks/calibration.py
+	$(AS_ROOT) $(BENCH) benchmarks/recovery.py
+	$(AS_ROOT) $(BENCH) benchmarks/endurance.py
+	$(BENCH) benchmarks/policies.py
 
 chaos: ## Break a running emulation at random, and check that it recovers
 	@scripts/setup.sh test
-	$(AS_ROOT) $(BIN)/python benchmarks/faults.py $(ARGS)
+	$(AS_ROOT) $(BENCH) benchmarks/faults.py $(ARGS)

@@ -4,7 +4,7 @@ import json
 import re
 from statistics import median
 
-from harness import scratch
+from support.paths import scratch
 
 # isort: split
 from cellcache.emulation.fidelity.calibration import tolerance_ms

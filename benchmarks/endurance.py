@@ -3,7 +3,7 @@
 import re
 from statistics import mean
 
-from harness import scratch
+from support.paths import scratch
 
 # isort: split
 from support.emulation import Emulation, until

@@ -4,7 +4,7 @@ import argparse
 import sys
 from collections import Counter
 
-from harness import scratch
+from support.paths import scratch
 
 # isort: split
 from support.chaos import run_chaos

@@ -6,7 +6,7 @@ import time
 from itertools import pairwise
 from statistics import median
 
-from harness import scratch
+from support.paths import scratch
 
 # isort: split
 from support.emulation import Emulation, until

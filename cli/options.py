@@ -1,4 +1,4 @@
-"""The arguments that `emulate` and `simulate` share."""
+"""The arguments that several commands share."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -36,4 +36,7 @@ ListenOption = Annotated[
 ]
 TokenFileOption = Annotated[
     Path | None, typer.Option(help="A file with the API's token; else CELLCACHE_TOKEN.")
+]
+RunOption = Annotated[
+    str | None, typer.Option(metavar="ID", help="Which emulation, if several run; else CELLCACHE_RUN.")
 ]

@@ -5,9 +5,9 @@ from functools import partial
 from typing import Any
 
 from cellcache.controller.inventory import GATEWAY
+from cellcache.controller.loops.threads import ServiceLoops, now_s
 from cellcache.controller.openflow import messages
 from cellcache.controller.openflow.runtime import App, handler, ofp_event, ofproto
-from cellcache.controller.process.loops import Engine, now_s
 
 on: Callable[..., Callable[[Callable[..., None]], Callable[..., None]]] = handler.set_ev_cls
 _MESSAGES = [
@@ -29,9 +29,9 @@ def _send(datapath: Any, data: bytes) -> None:
 class CellCache(App):  # type: ignore[misc]
     OFP_VERSIONS = (ofproto.OFP_VERSION,)
 
-    def __init__(self, *args: Any, engine: Engine, **kwargs: Any) -> None:
+    def __init__(self, *args: Any, engine: ServiceLoops, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self._engine = engine
+        self._loops = engine
         inventory = engine.service.inventory
         self._names = {server.datapath_id: server.id for server in inventory.servers}
         self._addresses = frozenset([GATEWAY, *inventory.addresses()])
@@ -41,7 +41,7 @@ class CellCache(App):  # type: ignore[misc]
     @on(ofp_event.EventOFPStateChange, [handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER])
     def state_changed(self, event: Any) -> None:
         datapath, switch = event.datapath, self._names.get(event.datapath.id)
-        with self._engine.changing() as service:
+        with self._loops.changing() as service:
             if event.state == handler.DEAD_DISPATCHER:
                 if lost := self._switches.pop(datapath, None):
                     service.switch_down(lost)
@@ -64,7 +64,7 @@ class CellCache(App):  # type: ignore[misc]
             if answer := messages.answer_arp(message, self._addresses):
                 _send(message.datapath, messages.encode(answer, 0))
             return
-        with self._engine.changing() as service:
+        with self._loops.changing() as service:
             if message.msg_type == ofproto.OFPT_BARRIER_REPLY:
                 service.tables[switch].on_barrier(now_s(), message.xid)
             elif message.msg_type == ofproto.OFPT_MULTIPART_REPLY:

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field, StringConstraints, model_validator
 
 from cellcache.controller.planning.rtt import SILENCE_S, link_key
-from cellcache.controller.planning.static_network import Layout, Wire
+from cellcache.controller.planning.static_network import StaticNetwork, Wire
 from cellcache.topology.formats.documents import read_json, read_yaml, validate
 from cellcache.topology.scenario.spec import ORIGIN, PlanningSpec, ScaleSpec
 from cellcache.topology.schema import ContentName, Model, NodeName, NonNegative, Positive, known, unique
@@ -98,8 +98,8 @@ class Inventory(Model):
         of_servers = [address for s in self.servers for address in (*s.addresses, s.link_address)]
         return [self.router_address, *of_servers, *(user.address for user in self.users)]
 
-    def layout(self) -> Layout:
-        return Layout(
+    def layout(self) -> StaticNetwork:
+        return StaticNetwork(
             origin=self.origin,
             stations=tuple(
                 Station(id=s.id, storage_mb=s.storage_mb) for s in self.servers if s.id != self.origin

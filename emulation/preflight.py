@@ -14,7 +14,6 @@ import psutil
 
 from cellcache.emulation.run.job import Datapath
 from cellcache.topology.errors import InputError
-from cellcache.topology.scenario.loading import for_policy, load_scenario
 from cellcache.topology.world.world import World
 
 _PACKAGES = {
@@ -148,13 +147,3 @@ def check_fit(world: World) -> None:
             trial.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, name.encode())
     except OSError:
         raise InputError(f"transport.congestion_control: this kernel has no {name!r}; try cubic") from None
-
-
-if __name__ == "__main__":  # For a study, whose layer may not import this one.
-    try:
-        check_machine(None, capture=False)
-        shared = load_scenario(sys.argv[1])
-        for policy in sys.argv[2:]:
-            check_fit(World(for_policy(shared, policy)))
-    except InputError as refusal:
-        sys.exit(str(refusal))

@@ -30,8 +30,8 @@ def controller(
 ) -> None:
     """Run the controller alone, for a network of your own."""
     from cellcache.cli.printing import say
+    from cellcache.controller.process.arguments import Start
     from cellcache.controller.process.command import become_controller, check_inputs, tls_files
-    from cellcache.controller.process.entry import Start
     from cellcache.controller.web import access
 
     tls = tls_files(tls_cert, tls_key, tls_ca)

@@ -33,7 +33,7 @@ def emulate(
 ) -> None:
     """Run a scenario on a real emulated network. Needs root."""
     from cellcache.controller.policies.registry import load_policy
-    from cellcache.controller.process.entry import check_runtime
+    from cellcache.controller.process.arguments import check_runtime
     from cellcache.controller.web import access
     from cellcache.emulation.preflight import check_fit, check_machine
     from cellcache.emulation.run.job import Job
@@ -59,7 +59,7 @@ def emulate(
         url = access.address_to_open(listener, token)
     results = prepare_folder(out, chosen, policy, overwrite)
     job = Job(chosen, policy, results, found, runtime, hold, capture, token, url)
-    raise typer.Exit(launch(job, listener, "cellcache.cli.inside"))
+    raise typer.Exit(launch(job, listener, "cellcache.cli.emulate_init"))
 
 
 def register(app: typer.Typer) -> None:

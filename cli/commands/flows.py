@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from cellcache.cli.flow_lines import flow_line
-from cellcache.cli.run_option import RunOption
+from cellcache.cli.options import RunOption
 
 
 def _print_paths(state: dict[str, Any], as_json: bool) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from cellcache.cli.run_option import RunOption
+from cellcache.cli.options import RunOption
 
 _End = Annotated[str, typer.Argument(help="A station, or origin.")]
 _OtherEnd = Annotated[str, typer.Argument(help="The other end of the wired link.")]

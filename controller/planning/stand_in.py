@@ -6,10 +6,10 @@ from itertools import pairwise
 from cellcache.controller.plan import Route
 from cellcache.controller.planning.decide import best_route
 from cellcache.controller.planning.fills import WiredPaths
-from cellcache.controller.planning.state import Core, OpenRequest
+from cellcache.controller.planning.state import NetworkState, OpenRequest
 
 
-def stand_in(core: Core, now_s: float, live: Collection[tuple[str, str]], rejected_too: bool) -> bool:
+def stand_in(core: NetworkState, now_s: float, live: Collection[tuple[str, str]], rejected_too: bool) -> bool:
     """Give each request with no working route the fewest hops from its source, else from the origin.
     Nothing is placed. True if any route changed."""
     memory = core.memory

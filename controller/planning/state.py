@@ -13,7 +13,7 @@ from cellcache.controller.plan import Context, Options, Route
 from cellcache.controller.planning.decide import Decision, Problem
 from cellcache.controller.planning.fills import Copy, Fill
 from cellcache.controller.planning.rtt import SILENCE_S, LinkKey, RttTable, link_key
-from cellcache.controller.planning.static_network import Layout
+from cellcache.controller.planning.static_network import StaticNetwork
 from cellcache.topology.snapshot import Content, Link, Request, Snapshot, Station
 from cellcache.topology.world.segments import segment_count, wire_bytes
 
@@ -51,8 +51,10 @@ class Memory:
     last_used_s: dict[str, dict[str, float]] = field(default_factory=dict)
 
 
-class Core:
-    def __init__(self, layout: Layout, memory: Memory | None = None, silence_s: float = SILENCE_S) -> None:
+class NetworkState:
+    def __init__(
+        self, layout: StaticNetwork, memory: Memory | None = None, silence_s: float = SILENCE_S
+    ) -> None:
         self.layout = layout
         self.memory = memory or Memory()
         self.rtts = RttTable(silence_s)

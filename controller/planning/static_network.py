@@ -19,7 +19,7 @@ class Wire(Model):
     """The port speed."""
 
 
-class Layout(Model):
+class StaticNetwork(Model):
     origin: NodeName = ORIGIN
     stations: tuple[Station, ...]
     links: tuple[Wire, ...]
@@ -30,9 +30,9 @@ class Layout(Model):
     """How long a request takes to read its content."""
 
 
-def layout_of(world: "World") -> Layout:
+def layout_of(world: "World") -> StaticNetwork:
     scenario = world.scenario
-    return Layout(
+    return StaticNetwork(
         stations=tuple(Station(id=site.id, storage_mb=site.storage_mb) for site in world.stations),
         links=tuple(Wire(a=link.a, b=link.b, rate_mbps=link.rate_mbps) for link in world.links),
         contents=tuple(world.contents),

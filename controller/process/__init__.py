@@ -1,1 +1,1 @@
-"""The processes and threads around the service."""
+"""Starting the controller as a process, on os-ken or on Ryu."""

@@ -7,7 +7,7 @@ from typing import NoReturn
 
 from cellcache.controller.inventory import load_inventory
 from cellcache.controller.policies.registry import load_policy
-from cellcache.controller.process.entry import Runtime, Start, check_runtime
+from cellcache.controller.process.arguments import Runtime, Start, check_runtime
 from cellcache.controller.service import state_file
 from cellcache.controller.web.access import TOKEN_VARIABLE, tls_context
 from cellcache.topology.errors import InputError

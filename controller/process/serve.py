@@ -9,10 +9,10 @@ from pathlib import Path
 
 from cellcache.controller.app import CellCache
 from cellcache.controller.inventory import load_inventory
+from cellcache.controller.loops.gc_tuning import shorten_pauses
+from cellcache.controller.loops.threads import ServiceLoops
 from cellcache.controller.openflow.runtime import App, app_manager, connection, handler_app
-from cellcache.controller.process.entry import Start
-from cellcache.controller.process.gc_tuning import shorten_pauses
-from cellcache.controller.process.loops import Engine
+from cellcache.controller.process.arguments import Start
 from cellcache.controller.web.access import read_token, tls_context
 from cellcache.controller.web.api import create_api
 from cellcache.controller.web.server import serve
@@ -46,7 +46,7 @@ def run_controller(start: Start) -> None:
     openflow, api = (
         socket.socket(fileno=number) for number in (start.openflow_descriptor, start.api_descriptor)
     )
-    engine = Engine(inventory, start.policy, Path(start.state) if start.state else None)
+    engine = ServiceLoops(inventory, start.policy, Path(start.state) if start.state else None)
     manager = app_manager.AppManager.get_instance()
     # Not the handler's own start, which would open a second listener on every address.
     for app in (manager.instantiate(handler_app.OFPHandler), manager.instantiate(CellCache, engine=engine)):

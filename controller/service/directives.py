@@ -9,7 +9,7 @@ from cellcache.controller.openflow.paths import Path, Paths, PathSet
 from cellcache.controller.openflow.table import SwitchTable
 from cellcache.controller.plan import Route
 from cellcache.controller.planning.fills import Fill
-from cellcache.controller.planning.state import Core
+from cellcache.controller.planning.state import NetworkState
 from cellcache.controller.protocol import CacheDirective, Directives, FillDirective
 from cellcache.controller.service.journal import Journal
 
@@ -27,7 +27,12 @@ class Dispatched:
 
 class Dispatcher:
     def __init__(
-        self, core: Core, wiring: Wiring, journal: Journal, drain_s: float, state: Dispatched | None = None
+        self,
+        core: NetworkState,
+        wiring: Wiring,
+        journal: Journal,
+        drain_s: float,
+        state: Dispatched | None = None,
     ) -> None:
         self.state = state or Dispatched()
         self.paths = Paths(wiring, drain_s, self.state.paths)

@@ -4,7 +4,7 @@ from collections.abc import Container
 from dataclasses import dataclass, field
 
 from cellcache.controller.openflow.flows import Wiring
-from cellcache.controller.planning.state import Core
+from cellcache.controller.planning.state import NetworkState
 from cellcache.controller.protocol import MOST_REQUESTS, Report
 from cellcache.topology.errors import InputError
 
@@ -27,8 +27,8 @@ class _Agent:
     users: set[str] = field(default_factory=set)
 
 
-class Intake:
-    def __init__(self, core: Core, wiring: Wiring, now_s: float, owners: dict[str, str]) -> None:
+class Reports:
+    def __init__(self, core: NetworkState, wiring: Wiring, now_s: float, owners: dict[str, str]) -> None:
         self.owners = owners
         """By request, the agent that speaks for it."""
         self.server_heard_s: dict[str, float] = {}

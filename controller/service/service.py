@@ -13,14 +13,14 @@ from cellcache.controller.openflow.table import SwitchTable
 from cellcache.controller.planning.decide import Decision, Problem
 from cellcache.controller.planning.rtt import link_key
 from cellcache.controller.planning.stand_in import stand_in
-from cellcache.controller.planning.state import Core
+from cellcache.controller.planning.state import NetworkState
 from cellcache.controller.policies.registry import policy_name
 from cellcache.controller.protocol import Directives, Report
 from cellcache.controller.service import state_file
 from cellcache.controller.service.directives import Dispatcher
 from cellcache.controller.service.journal import Journal
 from cellcache.controller.service.metrics import Metrics
-from cellcache.controller.service.reports import STOCK, Intake
+from cellcache.controller.service.reports import STOCK, Reports
 
 _STAND_IN_S = 0.25  # How long a request with no working route waits for a plan.
 
@@ -35,8 +35,8 @@ class Service:
         self.wiring = Wiring(inventory)
         self.journal = Journal()
         self.metrics = Metrics()
-        self.core = Core(inventory.layout(), saved.memory if saved else None, inventory.silence_s)
-        self.intake = Intake(self.core, self.wiring, now_s, saved.owners if saved else {})
+        self.core = NetworkState(inventory.layout(), saved.memory if saved else None, inventory.silence_s)
+        self.intake = Reports(self.core, self.wiring, now_s, saved.owners if saved else {})
         self.dispatcher = Dispatcher(
             self.core, self.wiring, self.journal, inventory.silence_s / 2, saved.dispatched if saved else None
         )

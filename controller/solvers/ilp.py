@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cellcache.controller.plan import Candidate, Context, Options, Plan, Route
-from cellcache.controller.solvers import arc_flow, milp
-from cellcache.controller.solvers import decode as routes
+from cellcache.controller.solvers import arc_flow, decode, milp
 from cellcache.controller.solvers.arrays import Costs, Network, index
 from cellcache.controller.solvers.facility import exact, fast
 from cellcache.controller.solvers.facility.ascent import Ascent
@@ -38,7 +37,7 @@ def plan(snapshot: Snapshot, context: Context, costs: Costs) -> Plan:
         found, objective, bound = _by_flows(snapshot, costs, network, options, stop_s)
     else:
         found, objective, bound = _by_copies(network, options, stop_s)
-    result = routes.to_plan(snapshot, network, found)
+    result = decode.to_plan(snapshot, network, found)
     bound = objective if bound >= objective - milp.TOLERANCE else max(0.0, bound)
     return replace(result, objective=objective, bound=bound, solve_ms=(perf_counter() - started_s) * 1000)
 
@@ -50,7 +49,7 @@ def _by_copies(network: Network, options: Options, stop_s: float) -> _Answer:
         if options.method == "exact"
         else fast.solve(problem, stop_s)
     )
-    found, objective = routes.route_to_copies(network, copies.station, copies.content)
+    found, objective = decode.route_to_copies(network, copies.station, copies.content)
     crowded_out = int(np.count_nonzero(problem.reached)) - len(found)
     bound = copies.bound - problem.penalty * crowded_out
     if crowded_out and bound < (1 - fast.CLOSE_ENOUGH) * objective and perf_counter() < stop_s:
@@ -80,7 +79,7 @@ def _by_flows(snapshot: Snapshot, costs: Costs, network: Network, options: Optio
 def candidates(snapshot: Snapshot, request_id: str, costs: Costs) -> list[Candidate]:
     """Every source that the request could have if it were alone; none if it is not in the snapshot."""
     alone = tuple(request for request in snapshot.requests if request.id == request_id)
-    return routes.candidates(index(snapshot.model_copy(update={"requests": alone}), costs)) if alone else []
+    return decode.candidates(index(snapshot.model_copy(update={"requests": alone}), costs)) if alone else []
 
 
 def export(snapshot: Snapshot, costs: Costs, path: Path) -> None:

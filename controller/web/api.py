@@ -6,8 +6,8 @@ from typing import Any
 from flask import Flask, Response, abort, request
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
+from cellcache.controller.loops.threads import ServiceLoops, now_s
 from cellcache.controller.policies.registry import policy_name, policy_names
-from cellcache.controller.process.loops import Engine, now_s
 from cellcache.controller.protocol import Report
 from cellcache.controller.web import views
 from cellcache.controller.web.server import body, new_app
@@ -34,16 +34,16 @@ def _after() -> int:
     return int(text)
 
 
-def create_api(engine: Engine, token: str | None) -> Flask:
+def create_api(loops: ServiceLoops, token: str | None) -> Flask:
     app = new_app(token)
-    _add_watching(app, engine)
-    _add_steering(app, engine)
-    _add_agents(app, engine)
+    _add_watching(app, loops)
+    _add_steering(app, loops)
+    _add_agents(app, loops)
     return app
 
 
-def _add_watching(app: Flask, engine: Engine) -> None:
-    service = engine.service
+def _add_watching(app: Flask, loops: ServiceLoops) -> None:
+    service = loops.service
 
     @app.get("/api/v1/inventory")
     def inventory() -> Json:
@@ -51,12 +51,12 @@ def _add_watching(app: Flask, engine: Engine) -> None:
 
     @app.get("/api/v1/state")
     def state() -> Json:
-        with engine.turn:
+        with loops.turn:
             return views.state(service, now_s())
 
     @app.get("/api/v1/journal")
     def journal() -> Json:
-        with engine.turn:
+        with loops.turn:
             return {"entries": service.journal.after(_after())}
 
     @app.get("/api/v1/switches/<switch>/flows")
@@ -64,18 +64,18 @@ def _add_watching(app: Flask, engine: Engine) -> None:
         if switch not in service.wiring.servers:
             abort(404, f"there is no switch {switch!r}; /api/v1/state lists the servers")
         asked_s = now_s()
-        with engine.turn:
+        with loops.turn:
             if table := service.tables.get(switch):
                 table.read_soon()
-                engine.urgent.set()
-                engine.wait_for(lambda: table.read_s >= asked_s, service.inventory.silence_s)
+                loops.urgent.set()
+                loops.wait_for(lambda: table.read_s >= asked_s, service.inventory.silence_s)
             if not table or table.read_s < asked_s or service.tables.get(switch) is not table:
                 abort(503, f"switch {switch} does not answer")
             return {"switch": switch, "flows": views.flow_table(service, switch)}
 
     @app.get("/api/v1/requests/<request_id>")
     def explain(request_id: str) -> Json:
-        with engine.turn:
+        with loops.turn:
             found, problem = service.core.memory.requests.get(request_id), service.last_problem
             if found is None:
                 abort(404, f"request {request_id!r} is not open; /api/v1/state lists those that are")
@@ -83,13 +83,13 @@ def _add_watching(app: Flask, engine: Engine) -> None:
             answer |= {"reason": found.reason, "policy": policy_name(service.policy)}
         candidates = []
         if problem and any(planned.id == request_id for planned in problem.snapshot.requests):
-            candidates = engine.worker.call(service.policy, "explain", problem, request_id)
+            candidates = loops.worker.call(service.policy, "explain", problem, request_id)
         return {**answer, "candidates": [asdict(candidate) for candidate in candidates]}
 
     @app.get("/metrics")
     def metrics() -> Response:
         gauges = service.metrics
-        with engine.turn:
+        with loops.turn:
             gauges.link_rtt.clear()
             gauges.flows.clear()
             for link in views.links(service, now_s()):
@@ -101,10 +101,10 @@ def _add_watching(app: Flask, engine: Engine) -> None:
             return Response(generate_latest(gauges.registry), content_type=CONTENT_TYPE_LATEST)
 
 
-def _add_steering(app: Flask, engine: Engine) -> None:
-    service = engine.service
+def _add_steering(app: Flask, loops: ServiceLoops) -> None:
+    service = loops.service
     # By name only: a path here would let a caller run a file.
-    choices = {policy_name(source): source for source in (*policy_names(), engine.first_policy)}
+    choices = {policy_name(source): source for source in (*policy_names(), loops.first_policy)}
 
     @app.get("/api/v1/policy")
     def policy() -> Json:
@@ -115,8 +115,8 @@ def _add_steering(app: Flask, engine: Engine) -> None:
         name = body(NewPolicy).name
         if name not in choices:
             raise InputError(f"name: unknown policy {name!r}; choose one of {', '.join(choices)}")
-        engine.worker.call(choices[name])
-        with engine.changing():
+        loops.worker.call(choices[name])
+        with loops.changing():
             if service.policy != choices[name]:
                 service.change_policy(now_s(), choices[name])
         return policy()
@@ -124,7 +124,7 @@ def _add_steering(app: Flask, engine: Engine) -> None:
     @app.post("/api/v1/requests")
     def open_request() -> tuple[Json, int]:
         wanted = body(NewRequest)
-        with engine.changing():
+        with loops.changing():
             request_id = service.open_stock_request(now_s(), wanted.user, wanted.content)
             opened = service.core.memory.requests[request_id]
 
@@ -132,8 +132,8 @@ def _add_steering(app: Flask, engine: Engine) -> None:
             path = service.dispatcher.path_of(request_id)
             return path is not None and service.intake.user_is_set_up(wanted.user, path.label)
 
-        with engine.turn:
-            engine.wait_for(lambda: usable() or opened.reason, 3 * service.inventory.silence_s)
+        with loops.turn:
+            loops.wait_for(lambda: usable() or opened.reason, 3 * service.inventory.silence_s)
             path = service.dispatcher.path_of(request_id)
             if path is None or not usable():
                 service.close_stock_request(request_id)
@@ -143,26 +143,26 @@ def _add_steering(app: Flask, engine: Engine) -> None:
 
     @app.delete("/api/v1/requests/<request_id>")
     def close_request(request_id: str) -> Json:
-        with engine.changing():
+        with loops.changing():
             if not service.close_stock_request(request_id):
                 abort(404, f"{request_id!r} is not an open request that was made through this API")
         return {}
 
 
-def _add_agents(app: Flask, engine: Engine) -> None:
-    service, started_s = engine.service, now_s()
+def _add_agents(app: Flask, loops: ServiceLoops) -> None:
+    service, started_s = loops.service, now_s()
 
     @app.post("/api/v1/reports")
     def report() -> Json:
         reported = body(Report)
-        with engine.turn:
+        with loops.turn:
             if service.report(now_s(), reported):
-                engine.urgent.set()
+                loops.urgent.set()
         return {"now_s": now_s(), "started_s": started_s}
 
     @app.get("/api/v1/directives")
     def directives() -> Json:
         after = _after()
-        with engine.turn:
-            fresh = engine.wait_for(lambda: service.directives and service.version != after, _LONG_POLL_S)
+        with loops.turn:
+            fresh = loops.wait_for(lambda: service.directives and service.version != after, _LONG_POLL_S)
             return {"version": service.version, "directives": service.directives} if fresh else {}

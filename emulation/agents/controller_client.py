@@ -37,7 +37,7 @@ class Signal:
             await asyncio.wait_for(self._event.wait(), timeout_s)
 
 
-class Uplink:
+class ControllerClient:
     inventory: Inventory
 
     def __init__(self, url: str, agent: str, token: str | None = None) -> None:

@@ -11,9 +11,9 @@ import sys
 from collections.abc import AsyncIterator, Coroutine
 from typing import Any
 
-from cellcache.controller.process.gc_tuning import shorten_pauses
+from cellcache.controller.loops.gc_tuning import shorten_pauses
 from cellcache.emulation.agents.cache.agent import Servers
-from cellcache.emulation.agents.controller_client import Uplink
+from cellcache.emulation.agents.controller_client import ControllerClient
 from cellcache.emulation.agents.probe.agent import Probes
 from cellcache.emulation.agents.user.agent import Users
 from cellcache.emulation.agents.user.download import Download
@@ -125,16 +125,18 @@ class _Workload:
 async def _main(kind: str) -> None:
     orders, tasks = _orders(), _Tasks()
     setup = await anext(orders)
-    uplink = Uplink(setup["controller"], kind)
-    await uplink.connect(patience_s=600)
+    controller = ControllerClient(setup["controller"], kind)
+    await controller.connect(patience_s=600)
     if kind == "users":
-        users = Users(uplink, setup["pids"], _say_row, setup["congestion_control"])
+        users = Users(controller, setup["pids"], _say_row, setup["congestion_control"])
         tasks.start(users.run())
         obeying = tasks.start(_Workload(users, setup, tasks).obey(orders))
     else:
         pids = setup["pids"]
         agent = (
-            Probes(uplink, pids) if kind == "probes" else Servers(uplink, pids, setup["congestion_control"])
+            Probes(controller, pids)
+            if kind == "probes"
+            else Servers(controller, pids, setup["congestion_control"])
         )
         tasks.start(agent.run())
         obeying = tasks.start(_obey_stops(agent, orders))

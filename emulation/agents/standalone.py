@@ -14,7 +14,7 @@ from urllib.parse import urlsplit
 
 from cellcache.controller.web.access import read_token
 from cellcache.emulation.agents.cache.agent import Servers
-from cellcache.emulation.agents.controller_client import Uplink
+from cellcache.emulation.agents.controller_client import ControllerClient
 from cellcache.emulation.agents.probe.agent import Probes
 from cellcache.emulation.agents.probe.ping import Pinger
 from cellcache.emulation.agents.user.agent import Users
@@ -43,14 +43,14 @@ class Contact:
 
 def probe(contact: Contact, nodes: Sequence[str]) -> None:
     pids = _pids(nodes)
-    _run(contact, "probe", pids, lambda uplink: Probes(uplink, _servers(uplink, pids)).run())
+    _run(contact, "probe", pids, lambda controller: Probes(controller, _servers(controller, pids)).run())
 
 
 def cache(contact: Contact, nodes: Sequence[str]) -> None:
     pids = _pids(nodes)
 
-    async def work(uplink: Uplink) -> None:
-        servers = Servers(uplink, _servers(uplink, pids))
+    async def work(controller: ControllerClient) -> None:
+        servers = Servers(controller, _servers(controller, pids))
         try:
             await servers.run()
         finally:
@@ -65,15 +65,15 @@ def user(contact: Contact, node: str, radios: Sequence[str], contents: Sequence[
     [(name, pid)] = pids.items()
     outcomes: list[Outcome] = []
 
-    async def work(uplink: Uplink) -> None:
+    async def work(controller: ControllerClient) -> None:
         for content in contents:
-            _known("--fetch", content, [c.id for c in uplink.inventory.contents], "content")
-        attached = _attachments(uplink, name, pid, radios)
-        users = Users(uplink, pids, lambda _: None)
+            _known("--fetch", content, [c.id for c in controller.inventory.contents], "content")
+        attached = _attachments(controller, name, pid, radios)
+        users = Users(controller, pids, lambda _: None)
         await users.attach({name: attached}, {name: list(attached)})
         if not contents:
             return await users.run()
-        tasks = [asyncio.create_task(job) for job in (users.run(), _fetch(uplink, users, name))]
+        tasks = [asyncio.create_task(job) for job in (users.run(), _fetch(controller, users, name))]
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             done.pop().result()
@@ -84,15 +84,15 @@ def user(contact: Contact, node: str, radios: Sequence[str], contents: Sequence[
                 outcomes.append((download.row(), download.route["route"] if download.route else []))
                 users.close(download.arrival.id)
                 await download.handset.fetcher.close()
-            await uplink.report(users.state())  # So that their paths go now, and not when the lease ends.
+            await controller.report(users.state())  # So that their paths go now, and not when the lease ends.
 
-    async def _fetch(uplink: Uplink, users: Users, name: str) -> None:
-        now_s, inventory = time.monotonic(), uplink.inventory
+    async def _fetch(controller: ControllerClient, users: Users, name: str) -> None:
+        now_s, inventory = time.monotonic(), controller.inventory
         downloads: list[Download] = [
             users.open(Arrival(f"{name}.{secrets.token_hex(4)}", name, content, 0), now_s, now_s)
             for content in contents
         ]
-        uplink.report_now()
+        controller.report_now()
         patience_s = _PATIENCE_SILENCES * inventory.silence_s
         await asyncio.gather(*(download.run(inventory.duration_s, patience_s) for download in downloads))
 
@@ -101,7 +101,9 @@ def user(contact: Contact, node: str, radios: Sequence[str], contents: Sequence[
     return outcomes
 
 
-def _run(contact: Contact, kind: str, pids: Pids, work: Callable[[Uplink], Awaitable[None]]) -> None:
+def _run(
+    contact: Contact, kind: str, pids: Pids, work: Callable[[ControllerClient], Awaitable[None]]
+) -> None:
     """Until the work ends, or Ctrl-C or SIGTERM ends it."""
     _check_url(contact.url)
     token = read_token(contact.token_file)
@@ -111,13 +113,13 @@ def _run(contact: Contact, kind: str, pids: Pids, work: Callable[[Uplink], Await
         assert this
         for number in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(number, this.cancel)
-        uplink = Uplink(contact.url, f"{kind}.{next(iter(pids))}", token)
+        controller = ControllerClient(contact.url, f"{kind}.{next(iter(pids))}", token)
         try:
             with suppress(asyncio.CancelledError):
-                await uplink.connect(contact.wait_s)
-                await work(uplink)
+                await controller.connect(contact.wait_s)
+                await work(controller)
         finally:
-            await uplink.close()
+            await controller.close()
 
     asyncio.run(main())
 
@@ -152,22 +154,24 @@ def _known(place: str, name: str, names: Collection[str], kind: str) -> None:
         raise InputError(str(error)) from None
 
 
-def _servers(uplink: Uplink, pids: Pids) -> Pids:
+def _servers(controller: ControllerClient, pids: Pids) -> Pids:
     for name in pids:
-        _known("the controller's inventory", name, [s.id for s in uplink.inventory.servers], "server")
+        _known("the controller's inventory", name, [s.id for s in controller.inventory.servers], "server")
     return pids
 
 
-def _attachments(uplink: Uplink, name: str, pid: int | None, radios: Sequence[str]) -> dict[str, str | None]:
+def _attachments(
+    controller: ControllerClient, name: str, pid: int | None, radios: Sequence[str]
+) -> dict[str, str | None]:
     """By station, the interface that leads there."""
-    users = {user.id: user for user in uplink.inventory.users}
+    users = {user.id: user for user in controller.inventory.users}
     _known("the controller's inventory", name, users, "user")
     ports = users[name].ports
     if not radios and len(ports) != 1:
         raise InputError(
             f"{name} has {len(ports)} ports in the inventory; name each cell with --radio STATION=INTERFACE"
         )
-    cells = [s.id for s in uplink.inventory.servers if s.radio_port or s.id in ports]
+    cells = [s.id for s in controller.inventory.servers if s.radio_port or s.id in ports]
     with entered(pid):
         interfaces = [interface for _, interface in socket.if_nameindex()]
     attached: dict[str, str | None] = {} if radios else dict.fromkeys(ports)

@@ -15,7 +15,7 @@ Trouble = tuple[str, tuple[str, ...]]
 """A fault's kind and its target."""
 
 
-class Conditions:
+class Disturbances:
     def __init__(self, testbed: Testbed, note: Callable[[str, str], None]) -> None:
         self.lock = threading.RLock()
         """Also held while radios move, since both change the medium."""

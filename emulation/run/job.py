@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from cellcache.controller.process.entry import Runtime
+from cellcache.controller.process.arguments import Runtime
 from cellcache.topology.scenario.spec import Scenario
 
 Datapath = Literal["kernel", "userspace"]

@@ -11,7 +11,7 @@ from cellcache.topology.world.background import Direction
 _POINTS = 600
 
 
-class Tally:
+class LiveMetrics:
     def __init__(self) -> None:
         self.bytes: Counter[str] = Counter()
         """origin_bytes, fill_bytes, delivered_bytes, and stock_bytes for what stock clients got."""

@@ -10,9 +10,9 @@ from cellcache.emulation.attach.registry import Running
 from cellcache.emulation.fidelity.drift import Drift
 from cellcache.emulation.fidelity.verdict import Fidelity
 from cellcache.emulation.net.network import Progress
-from cellcache.emulation.run.disturbances import Conditions
+from cellcache.emulation.run.disturbances import Disturbances
 from cellcache.emulation.run.job import Job
-from cellcache.emulation.run.live_metrics import Tally
+from cellcache.emulation.run.live_metrics import LiveMetrics
 from cellcache.emulation.run.observer import Observer
 from cellcache.emulation.run.testbed import Testbed
 from cellcache.experiment.results.recorder import Recorder, Results
@@ -35,7 +35,7 @@ class Run:
         """Builds and calibrates the network."""
         self.job = job
         self.world = World(job.scenario)
-        self.tally = Tally()
+        self.tally = LiveMetrics()
         self.event = next(self.world.events())
         self.finished = False
         """The scenario has played to its end, and every request has too."""
@@ -56,7 +56,7 @@ class Run:
         calibration, settling_s = self.testbed.calibration, self.testbed.inventory.silence_s
         self._drift = Drift(calibration["wired_overhead_ms"], calibration["radio_overhead_ms"], settling_s)
         self.fidelity = Fidelity(job.scenario.event_s, calibration, self._drift)
-        self.conditions = Conditions(self.testbed, self._note)
+        self.conditions = Disturbances(self.testbed, self._note)
         self.observer = Observer(self.testbed, self._record, self._zero_s)
 
     def play(self, after_event: Callable[[], None]) -> None:

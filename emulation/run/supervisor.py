@@ -13,7 +13,7 @@ from typing import Any
 import psutil
 
 from cellcache.controller.inventory import Inventory
-from cellcache.controller.process.entry import Start
+from cellcache.controller.process.arguments import Start
 from cellcache.emulation.net.addressing import CONTROLLER
 from cellcache.emulation.run.job import Job
 from cellcache.topology.errors import RunError

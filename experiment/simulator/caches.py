@@ -5,7 +5,7 @@ from functools import partial
 
 from cellcache.controller.plan import Route
 from cellcache.controller.planning.fills import Copy, Fill
-from cellcache.controller.planning.state import Core
+from cellcache.controller.planning.state import NetworkState
 from cellcache.controller.store import Store, capacity_bytes
 from cellcache.experiment.simulator.clock import Clock
 from cellcache.experiment.simulator.network import Network
@@ -18,7 +18,7 @@ _TIMEOUT_S = 1.0  # How long it takes to give up on a source that does not answe
 
 
 class Caches:
-    def __init__(self, core: Core, network: Network, clock: Clock) -> None:
+    def __init__(self, core: NetworkState, network: Network, clock: Clock) -> None:
         self._core, self._network, self._clock = core, network, clock
         self._origin, self._scale = core.layout.origin, core.layout.scale
         self._stores: dict[str, Store[bool]] = {

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from cellcache.controller.plan import Route
 from cellcache.controller.planning.decide import Problem, decide
-from cellcache.controller.planning.state import Core
+from cellcache.controller.planning.state import NetworkState
 from cellcache.controller.planning.static_network import layout_of
 from cellcache.controller.policies.registry import Policy, load_policy
 from cellcache.experiment.results.recorder import Recorder, Results
@@ -65,7 +65,7 @@ def simulate(
 class _Run:
     def __init__(self, world: World, policy: Policy, record: Callable[[Row], None]) -> None:
         self._world, self._scenario, self._policy, self._record = world, world.scenario, policy, record
-        self._clock, self._network, self._core = Clock(), Network(world), Core(layout_of(world))
+        self._clock, self._network, self._core = Clock(), Network(world), NetworkState(layout_of(world))
         self._core.rtts = self._network
         self._caches = Caches(self._core, self._network, self._clock)
         self._readers: dict[str, Reader] = {}

@@ -4,8 +4,8 @@ import pytest
 from aiohttp import web
 
 from cellcache.controller.inventory import Inventory
+from cellcache.controller.loops.threads import ServiceLoops
 from cellcache.controller.planning.rtt import RttTable
-from cellcache.controller.process.loops import Engine
 from cellcache.controller.store import Store
 from cellcache.controller.web.api import create_api
 from cellcache.emulation.agents.cache.content_http import asked_span
@@ -18,7 +18,7 @@ TOKEN = "0123456789abcdef"
 
 
 def client(token=None):
-    return create_api(Engine(INVENTORY, "lru", None), token).test_client()
+    return create_api(ServiceLoops(INVENTORY, "lru", None), token).test_client()
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,8 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from support.emulation import CELLCACHE, SLOWDOWN, Emulation, until
-from support.tutorial import LECTURE, ROOT
+from support.paths import ROOT
+from support.tutorial import LECTURE
 
 FLAGS = ["--disable-gpu", "--disable-quic", "--no-first-run", "--no-proxy-server", "--disable-sync"]
 FLAGS += ["--disable-background-networking", "--disable-component-update"]

@@ -15,7 +15,7 @@ from cellcache.controller.store import capacity_bytes
 from cellcache.emulation.agents.cache.cache import Cache
 from cellcache.emulation.agents.cache.content_http import content_named, delivered, send_content
 from cellcache.emulation.agents.content import Fetcher, FetchFailed, Library, content_bytes, tcp_socket
-from cellcache.emulation.agents.controller_client import UNREACHABLE, Uplink
+from cellcache.emulation.agents.controller_client import UNREACHABLE, ControllerClient
 from cellcache.topology.errors import InputError
 
 Handler = Callable[[web.BaseRequest], Awaitable[web.StreamResponse]]
@@ -50,29 +50,32 @@ class _Site:
 
 class Servers:
     def __init__(
-        self, uplink: Uplink, pids: Mapping[str, int | None], congestion_control: str | None = None
+        self,
+        controller: ControllerClient,
+        pids: Mapping[str, int | None],
+        congestion_control: str | None = None,
     ) -> None:
         """`pids` has the servers to run, each with a process in its namespace, or None for ours."""
         self.totals: Counter[str] = Counter()
-        self._uplink = uplink
+        self._controller = controller
         self._pids = pids
         self._congestion_control = congestion_control
-        self._library = Library(uplink.inventory)
-        self._servers = [server for server in uplink.inventory.servers if server.id in pids]
-        self._users = {user.address: user.id for user in uplink.inventory.users}
+        self._library = Library(controller.inventory)
+        self._servers = [server for server in controller.inventory.servers if server.id in pids]
+        self._users = {user.address: user.id for user in controller.inventory.users}
         self._sites: dict[str, _Site] = {}
         self._caches: dict[str, Cache] = {}
         self._reading: set[str] = set()
 
     async def run(self) -> None:
-        inventory = self._uplink.inventory
+        inventory = self._controller.inventory
         cabled = {station for user in inventory.users for station in user.ports}
         for server in self._servers:
             if server.radio_port or server.id in cabled:
                 await _Site(self._redirect).listen(self._pids[server.id], inventory.router_address, None)
         await self.set_stopped(set())
         await asyncio.gather(
-            self._uplink.keep_reporting(self._state), self._uplink.keep_following(self._follow)
+            self._controller.keep_reporting(self._state), self._controller.keep_following(self._follow)
         )
 
     async def set_stopped(self, stopped: set[str]) -> None:
@@ -86,14 +89,14 @@ class Servers:
                 await self._start(server)
 
     async def _start(self, server: Server) -> None:
-        inventory, pid, cache = self._uplink.inventory, self._pids[server.id], None
+        inventory, pid, cache = self._controller.inventory, self._pids[server.id], None
         if server.id != inventory.origin:
             fetcher = Fetcher(pid, server.link_address, self._congestion_control, inventory.silence_s)
             capacity = capacity_bytes(server.storage_mb, inventory.scale)
             cache = self._caches[server.id] = Cache(
-                self._uplink, self._library, fetcher, capacity, self.totals
+                self._controller, self._library, fetcher, capacity, self.totals
             )
-            if directive := self._uplink.directives["caches"].get(server.id):
+            if directive := self._controller.directives["caches"].get(server.id):
                 cache.follow(directive, [])
         site = self._sites[server.id] = _Site(lambda request: self._serve(request, cache))
         for address in server.addresses:
@@ -114,10 +117,10 @@ class Servers:
         content = content_named(request, self._library)
         # A stock client's request, if it is really this client's.
         stock = request.query.get("request", "")
-        route = self._uplink.directives["routes"].get(stock)
+        route = self._controller.directives["routes"].get(stock)
         if stock and not route:
-            await self._uplink.changed.wait(0.1)
-            route = self._uplink.directives["routes"].get(stock)
+            await self._controller.changed.wait(0.1)
+            route = self._controller.directives["routes"].get(stock)
         is_stock = route is not None and route["user"] == self._users.get(request.remote or "")
 
         async def segment(content: str, index: int) -> bytes:
@@ -144,14 +147,14 @@ class Servers:
             if is_stock:
                 self._reading.discard(stock)
                 with suppress(*UNREACHABLE):  # Its lease will run out.
-                    await self._uplink.call("DELETE", f"requests/{stock}")
+                    await self._controller.call("DELETE", f"requests/{stock}")
 
     async def _insist(self, cache: Cache, content: str, index: int) -> bytes:
         """Our users ask again when a fill fails. A stock client would not, so that is done for it."""
         for _ in range(3):
             with suppress(FetchFailed):
                 return await cache.segment(content, index)
-            await self._uplink.changed.wait(self._uplink.inventory.silence_s)
+            await self._controller.changed.wait(self._controller.inventory.silence_s)
         return await cache.segment(content, index)
 
     async def _redirect(self, request: web.BaseRequest) -> web.StreamResponse:
@@ -160,7 +163,9 @@ class Servers:
         if user is None:
             raise web.HTTPForbidden(text=f"{request.remote} is not a user in the controller's inventory\n")
         try:
-            status, answer = await self._uplink.call("POST", "requests", {"user": user, "content": content})
+            status, answer = await self._controller.call(
+                "POST", "requests", {"user": user, "content": content}
+            )
         except UNREACHABLE:
             raise web.HTTPServiceUnavailable(text="the controller does not answer; try again\n") from None
         if status != 201:

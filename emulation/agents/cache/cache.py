@@ -8,17 +8,22 @@ from itertools import chain
 from cellcache.controller.protocol import CacheDirective, FillDirective
 from cellcache.controller.store import Store
 from cellcache.emulation.agents.content import Fetcher, FetchFailed, Library
-from cellcache.emulation.agents.controller_client import Uplink
+from cellcache.emulation.agents.controller_client import ControllerClient
 
 _CATCH_UP_S = 0.1  # A user may hear of a plan just before its new source does.
 
 
 class Cache:
     def __init__(
-        self, uplink: Uplink, library: Library, fetcher: Fetcher, capacity_bytes: int, totals: Counter[str]
+        self,
+        controller: ControllerClient,
+        library: Library,
+        fetcher: Fetcher,
+        capacity_bytes: int,
+        totals: Counter[str],
     ) -> None:
         self.store: Store[bytes] = Store(capacity_bytes)
-        self._uplink = uplink
+        self._controller = controller
         self._library = library
         self._fetcher = fetcher
         self._totals = totals
@@ -69,7 +74,7 @@ class Cache:
 
     async def _pull(self, content: str, index: int) -> bytes:
         if not self._fills.get(content):
-            await self._uplink.changed.wait(_CATCH_UP_S)
+            await self._controller.changed.wait(_CATCH_UP_S)
         failure = FetchFailed(f"{content} is not here, and no fill is planned for it")
         tried: set[tuple[int, bool]] = set()
         # Chosen afresh each time, since the plan may change while a fetch is failing.
@@ -97,6 +102,10 @@ class Cache:
     def _next_fill(self, content: str, index: int, tried: set[tuple[int, bool]]) -> FillDirective | None:
         for fill in self._fills.get(content, ()):
             fresh = (fill["path"], fill["mode"] != "through") not in tried
-            if fresh and fill["mask"] >> index & 1 and fill["path"] not in self._uplink.directives["broken"]:
+            if (
+                fresh
+                and fill["mask"] >> index & 1
+                and fill["path"] not in self._controller.directives["broken"]
+            ):
                 return fill
         return None

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
-from cellcache.emulation.agents.controller_client import PROBES_A_SILENCE, Uplink
+from cellcache.emulation.agents.controller_client import PROBES_A_SILENCE, ControllerClient
 from cellcache.emulation.agents.probe.ping import Pinger
 
 _TURNS = 8  # A round is spread over this many turns, so that probes do not queue behind each other.
@@ -24,15 +24,15 @@ async def keep_probing(silence_s: float, probes: Callable[[], Sequence[Callable[
 
 
 class Probes:
-    def __init__(self, uplink: Uplink, pids: Mapping[str, int | None]) -> None:
+    def __init__(self, controller: ControllerClient, pids: Mapping[str, int | None]) -> None:
         """`pids` has the servers to probe from, each with a process in its namespace, or None for ours."""
-        self._uplink = uplink
+        self._controller = controller
         self._stopped: set[str] = set()
-        addresses = {server.id: server.link_address for server in uplink.inventory.servers}
+        addresses = {server.id: server.link_address for server in controller.inventory.servers}
         pingers = {server: Pinger(pid, addresses[server]) for server, pid in pids.items()}
-        links = uplink.inventory.links
+        links = controller.inventory.links
         self._probes = [
-            (near, partial(pingers[near].send, addresses[far], partial(uplink.sample, near, far)))
+            (near, partial(pingers[near].send, addresses[far], partial(controller.sample, near, far)))
             for near, far in [(link.a, link.b) for link in links] + [(link.b, link.a) for link in links]
             if near in pingers
         ]
@@ -42,9 +42,9 @@ class Probes:
 
     async def run(self) -> None:
         await asyncio.gather(
-            self._uplink.keep_reporting(dict),
+            self._controller.keep_reporting(dict),
             keep_probing(
-                self._uplink.inventory.silence_s,
+                self._controller.inventory.silence_s,
                 lambda: [probe for near, probe in self._probes if near not in self._stopped],
             ),
         )

@@ -8,9 +8,9 @@ from typing import Any
 
 from cellcache.controller.protocol import Directives
 from cellcache.emulation.agents.content import Library
-from cellcache.emulation.agents.controller_client import Uplink
+from cellcache.emulation.agents.controller_client import ControllerClient
 from cellcache.emulation.agents.probe.agent import keep_probing
-from cellcache.emulation.agents.user.device import Handset
+from cellcache.emulation.agents.user.device import Device
 from cellcache.emulation.agents.user.download import Download
 from cellcache.experiment.results.tables import LatencyRow, Row
 from cellcache.topology.world.workload import Arrival
@@ -22,19 +22,19 @@ _PING_TRIES = 3
 class Users:
     def __init__(
         self,
-        uplink: Uplink,
+        controller: ControllerClient,
         pids: Mapping[str, int | None],
         emit: Callable[[Row], None],
         congestion_control: str | None = None,
     ) -> None:
         """`pids` has the users to act for, each with a process in its namespace, or None for ours."""
-        inventory = uplink.inventory
+        inventory = controller.inventory
         self.downloads: dict[str, Download] = {}
-        self._uplink = uplink
+        self._controller = controller
         self._emit = emit
         self._library = Library(inventory)
         self._handsets = {
-            user.id: Handset(user, pids[user.id], congestion_control, inventory.silence_s)
+            user.id: Device(user, pids[user.id], congestion_control, inventory.silence_s)
             for user in inventory.users
             if user.id in pids
         }
@@ -43,11 +43,11 @@ class Users:
         self._settled = True
 
     async def run(self) -> None:
-        uplink = self._uplink
+        controller = self._controller
         await asyncio.gather(
-            uplink.keep_reporting(self.state),
-            uplink.keep_following(self._follow),
-            keep_probing(uplink.inventory.silence_s, lambda: self._probes(self._watched())),
+            controller.keep_reporting(self.state),
+            controller.keep_following(self._follow),
+            keep_probing(controller.inventory.silence_s, lambda: self._probes(self._watched())),
         )
 
     async def attach(
@@ -59,12 +59,12 @@ class Users:
             handset.radios, handset.cells = attached, [cell for cell in cells[user] if cell in attached]
             self._moved.add(user)
             if handset.cells:
-                await handset.steer(self._uplink.inventory.router_address, handset.cells[0])
-        await self._follow(self._uplink.directives)
+                await handset.steer(self._controller.inventory.router_address, handset.cells[0])
+        await self._follow(self._controller.directives)
 
     def open(self, arrival: Arrival, zero_s: float, start_s: float) -> Download:
         handset = self._handsets[arrival.user]
-        download = Download(arrival, handset, self._uplink, self._library, self._emit, zero_s, start_s)
+        download = Download(arrival, handset, self._controller, self._library, self._emit, zero_s, start_s)
         self.downloads[arrival.id] = download
         for probe in self._probes([arrival.user]):
             probe()
@@ -82,7 +82,7 @@ class Users:
             await asyncio.sleep(_FIRST_PROBE_S)
         finally:
             self._settled = True
-            self._uplink.report_now()
+            self._controller.report_now()
 
     async def sample(self, event: int) -> None:
         """Measure every open request's RTT, from the user to the source over the installed route."""
@@ -91,11 +91,11 @@ class Users:
         )
 
     def state(self) -> dict[str, Any]:
-        if self._uplink.controller_is_new:
+        if self._controller.controller_is_new:
             self._moved.update(self._handsets)
         if not self._settled:
             return self._reported
-        routes = self._uplink.directives["routes"].values()
+        routes = self._controller.directives["routes"].values()
         self._reported = {
             "cells": {user: self._handsets[user].cells for user in self._moved},
             "requests": {
@@ -109,7 +109,7 @@ class Users:
         return self._reported
 
     def _watched(self) -> list[str]:
-        users = {*self._uplink.directives["watched"], *(d.arrival.user for d in self.downloads.values())}
+        users = {*self._controller.directives["watched"], *(d.arrival.user for d in self.downloads.values())}
         return sorted(users.intersection(self._handsets))
 
     def _probes(self, users: Iterable[str]) -> list[Callable[[], None]]:
@@ -118,11 +118,11 @@ class Users:
         ]
 
     def _probe(self, user: str, station: str) -> None:
-        handset, uplink = self._handsets[user], self._uplink
+        handset, controller = self._handsets[user], self._controller
         if station in handset.radios:
             handset.pinger.send(
-                uplink.inventory.router_address,
-                partial(uplink.sample, station, user),
+                controller.inventory.router_address,
+                partial(controller.sample, station, user),
                 handset.radios[station],
             )
 
@@ -130,8 +130,11 @@ class Users:
         for request_id, route in directives["routes"].items():
             if handset := self._handsets.get(route["user"]):
                 await handset.steer(route["address"], route["route"][-2])
-                if request_id not in self.downloads and request_id not in self._uplink.directives["routes"]:
-                    self._uplink.report_now()  # A stock client is waiting for this.
+                if (
+                    request_id not in self.downloads
+                    and request_id not in self._controller.directives["routes"]
+                ):
+                    self._controller.report_now()  # A stock client is waiting for this.
         for request_id, download in self.downloads.items():
             download.review(directives["routes"].get(request_id), directives["broken"])
 
@@ -142,7 +145,7 @@ class Users:
             if route and rtt_ms is None:
                 route = download.route or route
                 rtt_ms = await download.handset.pinger.measure(
-                    route["address"], self._uplink.inventory.silence_s
+                    route["address"], self._controller.inventory.silence_s
                 )
         nodes = route["route"] if route else [""]
         self._emit(LatencyRow(event, download.arrival.id, nodes[0], ">".join(nodes), rtt_ms))

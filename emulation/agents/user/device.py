@@ -13,7 +13,7 @@ from cellcache.emulation.net.namespaces import entered
 _ON_LINK = 4
 
 
-class Handset:
+class Device:
     """Its sockets are opened on first use, as most users are idle."""
 
     def __init__(self, user: User, pid: int | None, congestion_control: str | None, silence_s: float) -> None:

@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 from cellcache.controller.protocol import RouteDirective
 from cellcache.emulation.agents.content import FetchFailed, Library, content_bytes
-from cellcache.emulation.agents.controller_client import Uplink
-from cellcache.emulation.agents.user.device import Handset
+from cellcache.emulation.agents.controller_client import ControllerClient
+from cellcache.emulation.agents.user.device import Device
 from cellcache.experiment.results.tables import RequestRow, Row, SegmentRow
 from cellcache.topology.world.workload import Arrival
 
@@ -24,8 +24,8 @@ class Download:
     def __init__(
         self,
         arrival: Arrival,
-        handset: Handset,
-        uplink: Uplink,
+        handset: Device,
+        controller: ControllerClient,
         library: Library,
         emit: Callable[[Row], None],
         zero_s: float,
@@ -36,7 +36,7 @@ class Download:
         self.status, self.reason = "interrupted", ""
         self.lateness_s: list[float] = []
         """How long after it was due each sleep ended."""
-        self._uplink = uplink
+        self._controller = controller
         self._library = library
         self._emit = emit
         self._zero_s = zero_s
@@ -52,7 +52,7 @@ class Download:
 
     @property
     def route(self) -> RouteDirective | None:
-        return self._uplink.directives["routes"].get(self.arrival.id)
+        return self._controller.directives["routes"].get(self.arrival.id)
 
     def using(self) -> list[int]:
         return [self._fetching[1]["path"]] if self._fetching else []
@@ -99,13 +99,13 @@ class Download:
         return route["path"] not in broken and route["route"][-2] in self.handset.radios
 
     async def _get(self, index: int, patience_s: float) -> None:
-        content, uplink = self.arrival.content, self._uplink
+        content, controller = self.arrival.content, self._controller
         span = self._library.span(content, index)
         asked_s, attempts, trouble = time.monotonic(), 0, "the controller gave it no working route"
         while (left_s := asked_s + patience_s - time.monotonic()) > 0:
             route = self.route
-            if route is None or not self._works(route, uplink.directives["broken"]):
-                await uplink.changed.wait(min(left_s, _RETRY_S))
+            if route is None or not self._works(route, controller.directives["broken"]):
+                await controller.changed.wait(min(left_s, _RETRY_S))
                 continue
             attempts += 1
             fetch = asyncio.create_task(self.handset.fetcher.fetch(route["address"], content, span))
@@ -122,7 +122,7 @@ class Download:
             except FetchFailed as error:
                 trouble = f"segment {index} from {route['route'][0]}: {error}"
                 if self.route == route:
-                    await uplink.changed.wait(_RETRY_S)
+                    await controller.changed.wait(_RETRY_S)
                 continue
             if data != content_bytes(content, span):
                 raise _GaveUp("failed", f"segment {index} from {route['route'][0]} is corrupt")
@@ -141,6 +141,6 @@ class Download:
                 )
             )
             return
-        if reason := uplink.directives["rejected"].get(self.arrival.id):
+        if reason := controller.directives["rejected"].get(self.arrival.id):
             raise _GaveUp("rejected", reason)
         raise _GaveUp("failed", trouble)

@@ -7,10 +7,13 @@ import sys
 from collections.abc import Generator, Sequence
 from pathlib import Path
 
+from cellcache.emulation.preflight import check_fit, check_machine
 from cellcache.experiment.results.folders import give_to_caller, make_folder, remove
 from cellcache.experiment.studies.runners.job import Job, Outcome, saved
 from cellcache.topology.errors import InputError
+from cellcache.topology.scenario.loading import for_policy
 from cellcache.topology.scenario.spec import Scenario
+from cellcache.topology.world.world import World
 
 _CLEAN_UP_S = 60
 
@@ -50,11 +53,9 @@ def _require_root() -> None:
 def check_can_emulate(scenario: Scenario, policy_names: Sequence[str]) -> None:
     """Raises InputError if this machine would refuse the scenario under any of the policies."""
     _require_root()
-    with saved(scenario) as path:
-        command = [sys.executable, "-m", "cellcache.emulation.preflight", str(path), *policy_names]
-        asked = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True, check=False)
-    if asked.returncode:
-        raise InputError(asked.stderr.strip().rpartition("\n")[2])
+    check_machine(None, capture=False)
+    for policy in policy_names:
+        check_fit(World(for_policy(scenario, policy)))
 
 
 def run_emulated(jobs: Sequence[Job]) -> Generator[tuple[Job, Outcome], None, None]:

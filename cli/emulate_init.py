@@ -8,7 +8,7 @@ from contextlib import suppress
 from cellcache.cli.live import starting, watching
 from cellcache.cli.main import reporting_errors
 from cellcache.cli.printing import print_summary, say
-from cellcache.controller.process.gc_tuning import shorten_pauses
+from cellcache.controller.loops.gc_tuning import shorten_pauses
 from cellcache.emulation.run.api import open_front
 from cellcache.emulation.run.launcher import arrive
 from cellcache.emulation.run.play import Run, Stopped

@@ -9,9 +9,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from cellcache.controller.inventory import Inventory
+from cellcache.controller.loops.planner import Worker, WorkerLost
 from cellcache.controller.plan import Options
 from cellcache.controller.policies.registry import policy_name
-from cellcache.controller.process.planner import Worker, WorkerLost
 from cellcache.controller.service.service import Service
 from cellcache.topology.errors import InputError, RunError
 
@@ -25,7 +25,7 @@ def now_s() -> float:
     return _EPOCH_S + time.monotonic()
 
 
-class Engine:
+class ServiceLoops:
     def __init__(self, inventory: Inventory, policy: str, state_path: Path | None) -> None:
         self.first_policy = policy
         self.service = Service(inventory, policy, now_s(), state_path)

@@ -10,10 +10,10 @@ import threading
 from contextlib import suppress
 from typing import Any
 
+from cellcache.controller.loops.gc_tuning import shorten_pauses
 from cellcache.controller.plan import Options
 from cellcache.controller.planning.decide import blaming, decide
 from cellcache.controller.policies.registry import Policy, load_policy
-from cellcache.controller.process.gc_tuning import shorten_pauses
 from cellcache.topology.errors import InputError, RunError
 
 _START_S = 600.0  # The first start on a machine compiles the solver's kernels.

@@ -1,0 +1,33 @@
+"""What the controller's process is started with."""
+
+import importlib.util
+import json
+import sys
+from dataclasses import asdict, dataclass
+from typing import Literal
+
+from cellcache.topology.errors import InputError
+
+Runtime = Literal["os-ken", "ryu"]
+
+
+@dataclass(frozen=True)
+class Start:
+    """The sockets are inherited, already listening. The token, if any, is in the environment."""
+
+    inventory: str
+    policy: str
+    openflow_descriptor: int
+    api_descriptor: int
+    runtime: Runtime = "os-ken"
+    state: str | None = None
+    tls: tuple[str, str, str] | None = None
+    """The certificate, its key, and the authority that signs the switches'."""
+
+    def command(self) -> list[str]:
+        return [sys.executable, "-m", "cellcache.controller.process.entry", json.dumps(asdict(self))]
+
+
+def check_runtime(runtime: Runtime) -> None:
+    if runtime == "ryu" and not importlib.util.find_spec("ryu"):
+        raise InputError("Ryu is not installed; run `make ryu`, or leave --runtime at os-ken")
