@@ -1,4 +1,4 @@
-"""The simulated comparison of the policies, as the Markdown tables of docs/comparison.md.
+"""The simulated comparison of the policies, as the Markdown tables of docs/measurements/comparison.md.
 
 Exits with 1 if `adaptive` misses one of its targets on `paper`.
 """

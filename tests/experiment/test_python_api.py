@@ -22,7 +22,7 @@ SNAPSHOT = api.Snapshot.model_validate(
 
 
 def test_the_documented_examples_run_as_a_plain_script(tmp_path):
-    blocks = re.findall(r"```python\n(.*?)```", (DOCS / "python.md").read_text(), re.DOTALL)
+    blocks = re.findall(r"```python\n(.*?)```", (DOCS / "reference" / "python.md").read_text(), re.DOTALL)
     (tmp_path / "script.py").write_text("\n".join(blocks))
     printed = subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path, text=True)
     assert "{'r1': ('sbs1', 'ue1')} {'sbs1': ['c1']} 0.0029166" in printed
@@ -30,7 +30,7 @@ def test_the_documented_examples_run_as_a_plain_script(tmp_path):
 
 
 def test_the_docs_name_every_column_of_every_table():
-    page = (DOCS / "results.md").read_text()
+    page = (DOCS / "reference" / "results.md").read_text()
     for name, row_type in TABLES.items():
         (line,) = re.findall(rf"^\| `{name}\.csv`.*", page, re.MULTILINE)
         assert set(row_type._fields) <= set(re.findall(r"`(\w+)`", line))

@@ -1,4 +1,4 @@
-"""Runs every command of docs/tutorial.md, as written except for sudo and the port."""
+"""Runs every command of docs/start/tutorial.md, as written except for sudo and the port."""
 
 import os
 import re

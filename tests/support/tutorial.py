@@ -6,7 +6,7 @@ import yaml
 
 from support.paths import ROOT
 
-TUTORIAL = (ROOT / "docs" / "tutorial.md").read_text()
+TUTORIAL = (ROOT / "docs" / "start" / "tutorial.md").read_text()
 LECTURE = yaml.safe_load(re.search(r"<<'END'\n(.*?)\nEND\n", TUTORIAL, re.DOTALL)[1])
 DIRECT, DETOUR = ["mbs1", "sbs1", "ue1"], ["mbs1", "sbs2", "ue1"]
 

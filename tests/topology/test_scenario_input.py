@@ -257,7 +257,7 @@ def test_a_wrong_side_file_is_named(tmp_path, text, message):
 
 
 def test_the_reference_has_every_key_and_an_example_that_loads(tmp_path):
-    page = (ROOT / "docs" / "scenarios.md").read_text("utf-8")
+    page = (ROOT / "docs" / "reference" / "scenarios.md").read_text("utf-8")
     names = [*KEYS, *built_in_names()]
     assert [key for key in names if f"`{key}`" not in page and f"`{key.split('.')[-1]}`" not in page] == []
     assert load(tmp_path, page.split("```yaml")[1].split("```")[0]).name == "corner"
