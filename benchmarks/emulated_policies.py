@@ -1,4 +1,4 @@
-"""The measured tables of docs/measurements/comparison.md, from the folders of two comparisons of the same scenario.
+"""The measured tables of the comparison, from the folders of two comparisons of the same scenario.
 
 Exits with 1 if an emulation is missing or lost its fidelity.
 """

@@ -35,7 +35,7 @@ def controller(
     from cellcache.controller.web import access
 
     tls = tls_files(tls_cert, tls_key, tls_ca)
-    token = access.read_token(token_file, openflow_listen if listening.is_loopback(listen) else listen)
+    token = access.read_token(token_file, openflow_listen if access.is_loopback(listen) else listen)
     check_inputs(inventory, policy, runtime, state)
     switches = access.listen(openflow_listen, openflow_port, "--openflow-port")
     api = access.listen(listen, port, "--port")

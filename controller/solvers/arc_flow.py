@@ -14,8 +14,8 @@
     y[r, i] ≤ x[r, i, u] for a station i             non-cooperative only                (8)
     Σᵢ z[k, i] ≤ 1, the origin included              `single_copy` only
 
-docs/internals/model.md says where and why this departs from the printed equations. It is the reference for the other
-methods, so it is built from the snapshot itself and uses none of their shortest paths.
+docs/internals/model.md says where and why this departs from the printed equations. It is the reference
+for the other methods, so it is built from the snapshot itself and uses none of their shortest paths.
 """
 
 import math
