@@ -10,7 +10,7 @@ PYTEST := env PYTHONDONTWRITEBYTECODE=1 HYPOTHESIS_STORAGE_DIRECTORY=/var/tmp/ce
 SERVING := $(if $(CELLCACHE_LISTEN),--listen $(CELLCACHE_LISTEN)) \
 	$(if $(CELLCACHE_TOKEN_FILE),--token-file $(CELLCACHE_TOKEN_FILE))
 # Benchmarks drive emulations with the tests' own tools.
-BENCH := env PYTHONPATH=tests $(BIN)/python
+BENCH := env PYTHONPATH=tests:benchmarks $(BIN)/python
 REROUTE_TESTS := tests/integration/test_reroute.py
 
 .PHONY: help setup run test test-quick test-vm ryu test-ryu lint bench chaos
@@ -53,13 +53,13 @@ lint: ## Check style, types and layers
 
 bench: ## Run the benchmarks, one after another
 	@scripts/setup.sh test
-	$(BENCH) benchmarks/solvers.py
+	$(BENCH) benchmarks/solvers/speed.py
 	$(BENCH) benchmarks/importing.py
-	$(AS_ROOT) $(BENCH) benchmarks/calibration.py
-	$(AS_ROOT) $(BENCH) benchmarks/recovery.py
-	$(AS_ROOT) $(BENCH) benchmarks/endurance.py
-	$(BENCH) benchmarks/policies.py
+	$(AS_ROOT) $(BENCH) benchmarks/network/calibration.py
+	$(AS_ROOT) $(BENCH) benchmarks/network/recovery.py
+	$(AS_ROOT) $(BENCH) benchmarks/network/endurance.py
+	$(BENCH) benchmarks/comparison/simulated.py
 
 chaos: ## Break a running emulation at random, and check that it recovers
 	@scripts/setup.sh test
-	$(AS_ROOT) $(BENCH) benchmarks/faults.py $(ARGS)
+	$(AS_ROOT) $(BENCH) benchmarks/network/faults.py $(ARGS)

@@ -26,8 +26,8 @@ from cellcache.experiment.results.folders import (
 from cellcache.experiment.results.metrics import measure
 from cellcache.experiment.results.tables import TABLES, Row
 from cellcache.topology.errors import InputError
-from cellcache.topology.scenario.loading import load_scenario, save_scenario
 from cellcache.topology.formats.documents import read_json, validate
+from cellcache.topology.scenario.loading import load_scenario, save_scenario
 from cellcache.topology.scenario.spec import Scenario
 
 __all__ = ["Mode", "Recorder", "Results", "hand_back", "prepare_folder", "read_results", "read_summary"]

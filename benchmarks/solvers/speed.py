@@ -12,7 +12,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from statistics import mean, median
 
-from solvers_snapshots import generate
+from snapshots import generate
 
 from cellcache.controller.plan import Context, Method, Options, Plan
 from cellcache.controller.planning.validator import violations

@@ -9,12 +9,11 @@ import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
-from doc_tables import BACKHAUL, MOVES, WAIT, WAIT_P95, print_means, print_table
-
 from cellcache.controller.policies.registry import BUILT_IN
 from cellcache.experiment.studies.kinds import compare
 from cellcache.experiment.studies.study import Study
 from cellcache.topology.scenario.loading import load_scenario
+from common.doc_tables import BACKHAUL, MOVES, WAIT, WAIT_P95, print_means, print_table
 
 FAST = {"planning.method": "fast"}
 """For the paper's policies away from `paper`. Proving every plan optimal would take most of the time."""

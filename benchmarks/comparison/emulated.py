@@ -9,11 +9,10 @@ from collections import defaultdict
 from itertools import pairwise
 from statistics import fmean
 
-from doc_tables import BACKHAUL, MOVES, WAIT, WAIT_P95, print_means, print_table
-
 from cellcache.experiment.api import InputError, Results, Study, read_results, read_study
 from cellcache.experiment.results.metrics import metrics
 from cellcache.experiment.studies.study import Run, by_seed, on_shared_seeds
+from common.doc_tables import BACKHAUL, MOVES, WAIT, WAIT_P95, print_means, print_table
 
 PAIRS = (("network-aware", "multi-hop"), ("adaptive", "network-aware"), ("adaptive", "lru"))
 SET_UP_S = 0.3

@@ -1,0 +1,1 @@
+"""A run's results folder: its tables, its metrics, and writing and reading it."""
