@@ -7,7 +7,7 @@ from typing import Any
 
 from cellcache.experiment.results.metrics import METRICS, Metric, lookup, metrics
 from cellcache.experiment.studies.intervals import estimate, paired
-from cellcache.experiment.studies.published import PUBLISHED, checks, ranks_as_published
+from cellcache.experiment.studies.published import FITTED, PUBLISHED, TOLERANCE, checks, ranks_as_published
 from cellcache.experiment.studies.study import Run, Study, by_seed, value_text
 
 HEADLINE = metrics(
@@ -108,18 +108,18 @@ def sweep_grid(study: Study, shown: Sequence[Metric] = HEADLINE) -> Grid:
 def published_grid(study: Study) -> Grid:
     rows = []
     for check in checks(study):
-        limit = check.tolerance is None
-        verdict = "yes" if check.matches else "NO"
-        paper = f"< {check.published:g}" if limit else f"{check.published:.2f}"
-        rows.append([check.metric.label, check.policy, paper, check.ours.text(check.metric.digits), verdict])
+        paper = f"< {check.published:g}" if check.is_limit else f"{check.published:.2f}"
+        rows.append(
+            [check.metric.label, check.policy, paper, check.ours.text(check.metric.digits), check.verdict]
+        )
     verdict = "yes" if ranks_as_published(study) else "NO"
     for policy, rank in zip(PUBLISHED, ("lowest", "middle", "highest"), strict=True):
         rows.append(
             ["latency, mean (ms)", policy, rank, study.mean("latency_ms.mean", policy).text(2), verdict]
         )
     note = (
-        f"{_INTERVALS} A match is within 0.07 for hit ratio and storage use, and within 0.10 for the share "
-        "under 10 ms. That non-cooperative may host each content on 4 stations is our inference."
+        f"{_INTERVALS} A match is within {TOLERANCE:.0%} of the paper's figure. The settings of {FITTED} "
+        "were inferred from its published figures, so those count neither as a match nor as a miss."
     )
     return Grid(
         "The paper's figures and ours",

@@ -1,7 +1,7 @@
 """The figures that Alves and Koslovski (2025) print in section 5.5, and how ours stand against them."""
 
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from cellcache.experiment.results.metrics import Metric, metrics
 from cellcache.experiment.studies.intervals import Estimate
@@ -16,31 +16,36 @@ PUBLISHED = {
 }
 """In the paper's order of mean latency, lowest first. The 75th percentiles are upper limits."""
 
-_TOLERANCES = {_HITS: 0.07, _STORAGE: 0.07, _FAST: 0.10}
+TOLERANCE = 0.1
+"""A share of the published figure."""
+
+FITTED = "non-cooperative"
+"""Its settings were inferred from its published figures, so agreeing with them proves nothing."""
 
 
 class Check(NamedTuple):
     metric: Metric
     policy: str
     published: float
-    tolerance: float | None
-    """None where the paper gives only an upper limit."""
     ours: Estimate
 
     @property
-    def matches(self) -> bool:
-        if self.ours.mean is None:
-            return False
-        if self.tolerance is None:
-            return self.ours.mean < self.published
-        return abs(self.ours.mean - self.published) <= self.tolerance
+    def is_limit(self) -> bool:
+        return self.metric.key == _P75
+
+    @property
+    def verdict(self) -> Literal["yes", "NO", "inferred"]:
+        if self.policy == FITTED:
+            return "inferred"
+        if (ours := self.ours.mean) is None:
+            return "NO"
+        close = ours < self.published if self.is_limit else abs(ours / self.published - 1) <= TOLERANCE
+        return "yes" if close else "NO"
 
 
 def checks(study: Study) -> list[Check]:
     return [
-        Check(
-            metric, policy, figures[metric.key], _TOLERANCES.get(metric.key), study.mean(metric.key, policy)
-        )
+        Check(metric, policy, figures[metric.key], study.mean(metric.key, policy))
         for metric in metrics(_HITS, _STORAGE, _FAST, _P75)
         for policy, figures in PUBLISHED.items()
         if metric.key in figures

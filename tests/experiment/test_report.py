@@ -112,6 +112,7 @@ def test_the_reproduction_draws_the_papers_figures_and_owns_up_to_misses(tmp_pat
         ["latency under 10 ms", "network-aware"],
         ["latency, p75 (ms)", "network-aware"],
     ]
+    assert [row[1] for row in published_grid(done).rows if row[-1] == "inferred"] == ["non-cooperative"] * 3
     api.write_report(tmp_path)
     drawn = sorted(path.stem for path in (tmp_path / "report-figures").glob("*.pdf"))
     assert drawn == ["figure-3a", "figure-3b", "figure-4a", "figure-4b", "figure-4c"]

@@ -9,4 +9,6 @@ simulation: {link_model: doubling}
 per_policy:
   non-cooperative:
     simulation.miss_rtt_ms: 10
-    library.hosts_per_content: 4  # inferred: neither the paper nor its simulator gives this value
+    # Both are inferred from the published figures. Neither the paper nor its simulator gives them.
+    library.hosts_per_content: 4
+    planning.single_copy: false
