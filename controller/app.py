@@ -4,8 +4,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from cellcache.controller.clock import now_s
 from cellcache.controller.inventory import GATEWAY
-from cellcache.controller.loops.threads import ServiceLoops, now_s
+from cellcache.controller.loops.threads import ServiceLoops
 from cellcache.controller.openflow import messages
 from cellcache.controller.openflow.runtime import App, handler, ofp_event, ofproto
 

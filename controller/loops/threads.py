@@ -3,11 +3,11 @@
 import logging
 import os
 import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from cellcache.controller.clock import now_s, real_s, sleep
 from cellcache.controller.inventory import Inventory
 from cellcache.controller.loops.planner import Worker, WorkerLost
 from cellcache.controller.plan import Options
@@ -17,12 +17,6 @@ from cellcache.topology.errors import InputError, RunError
 
 _ROUTINE_S = 0.1
 _GATHER_S = 0.008  # Barrier replies come in crowds, and one step serves them all.
-_EPOCH_S = time.time() - time.monotonic()
-
-
-def now_s() -> float:
-    """Seconds since 1970, by a clock that never steps."""
-    return _EPOCH_S + time.monotonic()
 
 
 class ServiceLoops:
@@ -44,7 +38,7 @@ class ServiceLoops:
 
     def wait_for(self, condition: Callable[[], object], timeout_s: float) -> bool:
         """Call it while holding `turn`."""
-        return bool(self.turn.wait_for(condition, timeout_s))
+        return bool(self.turn.wait_for(condition, real_s(timeout_s)))
 
     def start(self) -> None:
         for loop in (self._step_forever, self._plan_forever):
@@ -53,8 +47,8 @@ class ServiceLoops:
     def _step_forever(self) -> None:
         took_s = 0.0
         while True:
-            if self.urgent.wait(_ROUTINE_S):
-                time.sleep(min(_ROUTINE_S, max(_GATHER_S, took_s / 4)))  # Slow steps leave others a turn.
+            if self.urgent.wait(real_s(_ROUTINE_S)):
+                sleep(min(_ROUTINE_S, max(_GATHER_S, took_s / 4)))  # Slow steps leave others a turn.
             self.urgent.clear()
             with self.turn:
                 self.service.step(started_s := now_s())
@@ -78,7 +72,7 @@ class ServiceLoops:
                 with self.changing():
                     service.journal.incident(now_s(), "solver lost" if lost else "plan refused", str(error))
                     service.replan()
-                time.sleep(_ROUTINE_S if lost else service.inventory.replan_s)
+                sleep(_ROUTINE_S if lost else service.inventory.replan_s)
                 continue
             with self.changing():
                 service.adopt(now_s(), policy_name(policy), problem, decision)

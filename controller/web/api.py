@@ -6,7 +6,8 @@ from typing import Any
 from flask import Flask, Response, abort, request
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from cellcache.controller.loops.threads import ServiceLoops, now_s
+from cellcache.controller.clock import now_s
+from cellcache.controller.loops.threads import ServiceLoops
 from cellcache.controller.policies.registry import policy_name, policy_names
 from cellcache.controller.protocol import Report
 from cellcache.controller.web import views

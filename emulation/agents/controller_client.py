@@ -9,6 +9,7 @@ from typing import Any
 
 import aiohttp
 
+from cellcache.controller import clock
 from cellcache.controller.inventory import Inventory
 from cellcache.controller.protocol import Directives
 from cellcache.topology.errors import InputError
@@ -64,13 +65,13 @@ class ControllerClient:
 
     async def connect(self, patience_s: float) -> None:
         """Fetch the inventory, waiting for a controller that is still starting."""
-        deadline = time.monotonic() + patience_s
+        deadline = clock.monotonic() + patience_s
         while True:
             try:
                 status, answer = await self.call("GET", "inventory", timeout_s=patience_s)
                 break
             except UNREACHABLE as error:
-                if time.monotonic() > deadline or isinstance(error, ValueError):
+                if clock.monotonic() > deadline or isinstance(error, ValueError):
                     raise InputError(
                         f"no controller answers at {self._url}; start it, or correct --controller"
                     ) from None
@@ -83,7 +84,7 @@ class ControllerClient:
         await self._session.close()
 
     def sample(self, a: str, b: str, rtt_ms: float) -> None:
-        self._samples.append((a, b, rtt_ms, time.monotonic()))
+        self._samples.append((a, b, rtt_ms, clock.monotonic()))
 
     def report_now(self) -> None:
         self._urgent.set()
@@ -104,7 +105,7 @@ class ControllerClient:
         if status != 200:
             log.error("the controller refused a report: %s", answer.get("error"))
             return False
-        self._clock_offset_s = answer["now_s"] - time.monotonic()
+        self._clock_offset_s = answer["now_s"] - clock.monotonic()
         self.controller_is_new = answer["started_s"] != self._controller_started_s
         self._controller_started_s = answer["started_s"]
         return True

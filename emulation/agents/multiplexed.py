@@ -14,6 +14,7 @@ from typing import Any
 from cellcache.controller.loops.gc_tuning import shorten_pauses
 from cellcache.emulation.agents.cache.agent import Servers
 from cellcache.emulation.agents.controller_client import ControllerClient
+from cellcache.emulation.agents.event_loop import run_in_scenario_time
 from cellcache.emulation.agents.probe.agent import Probes
 from cellcache.emulation.agents.user.agent import Users
 from cellcache.emulation.agents.user.download import Download
@@ -148,4 +149,4 @@ async def _main(kind: str) -> None:
 
 
 if __name__ == "__main__":
-    asyncio.run(_main(sys.argv[1]))
+    run_in_scenario_time(_main(sys.argv[1]))

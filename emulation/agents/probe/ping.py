@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
+from cellcache.controller import clock
 from cellcache.emulation.net.namespaces import entered
 from cellcache.topology.errors import InputError
 
@@ -67,4 +68,4 @@ class Pinger:
         if kind == _REPLY and identifier == self._identifier and sequence in self._unanswered:
             sent_ns, on_rtt_ms = self._unanswered.pop(sequence)
             seconds, nanoseconds = struct.unpack("ll", stamps[0][2])
-            on_rtt_ms(max(0, seconds * 10**9 + nanoseconds - sent_ns) / 1e6)
+            on_rtt_ms(max(0, seconds * 10**9 + nanoseconds - sent_ns) / 1e6 / clock.slowdown())

@@ -1,9 +1,9 @@
 """One request, from the user's side: read the content at an even pace, from wherever the route leads."""
 
 import asyncio
-import time
 from collections.abc import Callable
 
+from cellcache.controller import clock
 from cellcache.controller.protocol import RouteDirective
 from cellcache.emulation.agents.content import FetchFailed, Library, content_bytes
 from cellcache.emulation.agents.controller_client import ControllerClient
@@ -74,9 +74,9 @@ class Download:
         try:
             for index in range(count):
                 due_s = self._start_s + (index + self.arrival.phase) / count * duration_s
-                if due_s > time.monotonic():
-                    await asyncio.sleep(due_s - time.monotonic())
-                    self.lateness_s.append(time.monotonic() - due_s)
+                if due_s > clock.monotonic():
+                    await asyncio.sleep(due_s - clock.monotonic())
+                    self.lateness_s.append(clock.monotonic() - due_s)
                 await self._get(index, patience_s)
             self.status = "completed"
         except _GaveUp as ending:
@@ -88,7 +88,7 @@ class Download:
             self.arrival.user,
             self.arrival.content,
             self._start_s - self._zero_s,
-            time.monotonic() - self._zero_s,
+            clock.monotonic() - self._zero_s,
             self.status,
             self.reason,
             self._moves,
@@ -101,8 +101,8 @@ class Download:
     async def _get(self, index: int, patience_s: float) -> None:
         content, controller = self.arrival.content, self._controller
         span = self._library.span(content, index)
-        asked_s, attempts, trouble = time.monotonic(), 0, "the controller gave it no working route"
-        while (left_s := asked_s + patience_s - time.monotonic()) > 0:
+        asked_s, attempts, trouble = clock.monotonic(), 0, "the controller gave it no working route"
+        while (left_s := asked_s + patience_s - clock.monotonic()) > 0:
             route = self.route
             if route is None or not self._works(route, controller.directives["broken"]):
                 await controller.changed.wait(min(left_s, _RETRY_S))
@@ -127,7 +127,7 @@ class Download:
             if data != content_bytes(content, span):
                 raise _GaveUp("failed", f"segment {index} from {route['route'][0]} is corrupt")
             self._delivered_bytes += len(data)
-            now_s = time.monotonic()
+            now_s = clock.monotonic()
             wait_ms = (now_s - asked_s) * 1000
             self._emit(
                 SegmentRow(
