@@ -19,6 +19,7 @@ from cellcache.emulation.agents.probe.agent import Probes
 from cellcache.emulation.agents.user.agent import Users
 from cellcache.emulation.agents.user.download import Download
 from cellcache.experiment.results.tables import Row
+from cellcache.topology.world.playback import open_events
 from cellcache.topology.world.workload import Arrival
 
 Order = dict[str, Any]
@@ -106,12 +107,12 @@ class _Workload:
             self._close(request_id)
         for fields in order["arrivals"]:
             download = self._users.open(Arrival(**fields), order["zero_s"], order["start_s"])
-            end = self._event + self._setup["duration_events"]
+            end = self._event + open_events(download.arrival, self._setup["duration_events"])
             self._playing[fields["id"]] = self._tasks.start(self._play(download, end))
 
     async def _play(self, download: Download, end: int) -> None:
         await download.run(self._setup["duration_s"], self._setup["patience_s"])
-        if download.status == "completed" and end > self._event:
+        if download.status in ("completed", "left") and end > self._event:
             self._finished[download.arrival.id] = end
         else:
             self._close(download.arrival.id)

@@ -79,7 +79,9 @@ def _run_section(results: Results) -> Section:
     alarms = [f"FIDELITY LOST: {reason}" for reason in distrust(summary)]
     if summary["interrupted"]:
         alarms.append("INTERRUPTED: these figures cover only part of the scenario.")
-    unserved = Counter((row.status, row.reason) for row in tables["requests"] if row.status != "completed")
+    unserved = Counter(
+        (r.status, r.reason) for r in tables["requests"] if r.status not in ("completed", "left")
+    )
     incidents = [[f"{row.time_s:.2f}", row.what, row.detail] for row in tables["incidents"]]
     details = [
         _pairs("Fidelity", summary.get("fidelity") or {}),

@@ -12,7 +12,7 @@ from cellcache.experiment.studies.study import Run, Study, by_seed, value_text
 
 HEADLINE = metrics(
     *("hit_ratio", "storage_use", "latency_ms.p50", "latency_ms.p95"),
-    *("wait_ms.mean", "wait_ms.p95", "backhaul_share", "moves_per_request"),
+    *("wait_ms.mean", "wait_ms.p95", "startup_ms.mean", "backhaul_share", "moves_per_request"),
 )
 _BRIEF = metrics("hit_ratio", "latency_ms.p50", "wait_ms.mean", "backhaul_share")
 HOW = {"simulated": "Simulated, not measured", "emulated": "Measured on an emulated network"}
@@ -64,7 +64,7 @@ def run_grid(summary: Mapping[str, Any]) -> Grid:
 def requests_text(summary: Mapping[str, Any]) -> str:
     counts = dict(summary["requests"])
     total = counts.pop("total", sum(counts.values()))
-    parts = [f"{n} {status}" for status, n in counts.items() if n or status != "interrupted"]
+    parts = [f"{n} {status}" for status, n in counts.items() if n or status not in ("left", "interrupted")]
     return f"{total} requests: {', '.join(parts)}"
 
 

@@ -59,6 +59,8 @@ def read_rows(path: Path, row_type: type[Row], finished: bool) -> list[Any]:
         columns = []
         for name, hint in get_type_hints(row_type).items():
             if name not in header:
+                if name in row_type._field_defaults:
+                    continue
                 raise ValueError(f"the column {name} is missing")
             columns.append((name, header.index(name), (get_args(hint) or [hint])[0], bool(get_args(hint))))
         for cells in filter(None, reader):
@@ -66,14 +68,14 @@ def read_rows(path: Path, row_type: type[Row], finished: bool) -> list[Any]:
                 if not finished and next(reader, None) is None:
                     break
                 raise ValueError(f"{len(cells)} values for {len(header)} columns")
-            values = []
+            values = {}
             for name, position, kind, optional in columns:
                 try:
-                    values.append(_value(cells[position], kind, optional))
+                    values[name] = _value(cells[position], kind, optional)
                 except ValueError:
                     wanted = "a whole number" if kind is int else "a finite number"
                     raise ValueError(f"{name} is {cells[position][:40]!r}, not {wanted}") from None
-            rows.append(row_type(*values))
+            rows.append(row_type(**values))
     except (ValueError, csv.Error) as error:
         place = f"{path}, line {max(reader.line_num, 1)}"
         raise InputError(f"{place}: {error}; restore the file or repeat the run") from None

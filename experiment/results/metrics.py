@@ -33,6 +33,9 @@ METRICS = (
     Metric("latency_ms.unanswered", "unanswered samples", 1),
     Metric("wait_ms.mean", "wait, mean (ms)", 1),
     Metric("wait_ms.p95", "wait, p95 (ms)", 1),
+    Metric("startup_ms.mean", "start-up, mean (ms)", 1),
+    Metric("startup_ms.p95", "start-up, p95 (ms)", 1),
+    Metric("route_wait_ms.mean", "route wait, mean (ms)", 1),
     Metric("backhaul_share", "backhaul share", 3),
     Metric("moves_per_request", "moves per request", 2),
     Metric("requests.failed", "failed requests", 1),
@@ -40,6 +43,7 @@ METRICS = (
 )
 """What comparisons and reports show."""
 
+_STATUSES = ("completed", "left", "failed", "rejected", "interrupted")
 _STATISTICS = ("mean", "p50", "p75", "p95", "p99")
 SUMMARY_KEYS = (
     *("hit_ratio", "storage_use", "backhaul_share", "moves_per_request"),
@@ -48,6 +52,8 @@ SUMMARY_KEYS = (
     *(f"requests.{name}" for name in ("total", "completed", "failed", "rejected")),
     *(f"bytes.{name}" for name in ("origin", "fill", "delivered")),
     *(f"solve_ms.{name}" for name in _STATISTICS),
+    *(f"{key}.{name}" for key in ("startup_ms", "route_wait_ms") for name in _STATISTICS),
+    "requests.left",
 )
 """What a study's tidy table holds."""
 
@@ -115,11 +121,13 @@ def measure(tables: Tables, events: int) -> dict[str, Any]:
         "storage_use": _mean(storage_use_by_event(tables, events).values()),
         "latency_ms": _distribution([row.rtt_ms for row in latency_samples(tables, events)]),
         "wait_ms": _distribution([row.wait_ms for row in tables["segments"]]),
+        "startup_ms": _distribution([row.startup_ms for row in requests]),
+        "route_wait_ms": _distribution([row.route_wait_ms for row in requests]),
         "backhaul_share": totals["origin"] / totals["delivered"] if totals["delivered"] else None,
         "moves_per_request": _mean(row.moves for row in requests),
         "requests": {
             "total": len(requests),
-            **{status: statuses[status] for status in ("completed", "failed", "rejected", "interrupted")},
+            **{status: statuses[status] for status in _STATUSES},
         },
         "bytes": totals,
         "plans": len(plans),

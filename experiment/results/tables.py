@@ -1,4 +1,7 @@
-"""The tables of a results folder. A row's fields are its CSV columns; times run from the first event."""
+"""The tables of a results folder. A row's fields are its CSV columns; times run from the first event.
+
+A field with a default is a column that older results lack.
+"""
 
 from typing import NamedTuple
 
@@ -11,10 +14,12 @@ class RequestRow(NamedTuple):
     content: str
     start_s: float
     end_s: float
-    status: str  # completed, failed, rejected, or interrupted when the run was stopped
+    status: str  # completed, left (the viewer did), failed, rejected, or interrupted when the run was stopped
     reason: str
     moves: int
     delivered_bytes: int
+    startup_ms: float | None = None  # from its opening to the first segment's last byte
+    route_wait_ms: float | None = None  # from its opening until the user first had a route
 
 
 class SegmentRow(NamedTuple):

@@ -9,6 +9,7 @@ from cellcache.experiment.results.tables import RequestRow, Row, SegmentRow
 from cellcache.experiment.simulator.caches import Caches
 from cellcache.experiment.simulator.clock import Clock
 from cellcache.topology.scenario.spec import Scenario
+from cellcache.topology.world.playback import Playback, open_events
 from cellcache.topology.world.workload import Arrival
 
 _RETRY_S = 0.1
@@ -28,19 +29,19 @@ class Reader:
     ) -> None:
         self.arrival, self.request = arrival, request
         self._caches, self._clock, self._record = caches, clock, record
-        self._start_s = clock.now_s
+        self._end_s = clock.now_s + open_events(arrival, scenario.requests.duration_events) * scenario.event_s
         self._duration_s = scenario.requests.duration_events * scenario.event_s
         self._patience_s = scenario.requests.patience_s
         self._sizes = caches.segment_sizes(arrival.content)
-        self._index = self._attempts = self.delivered_bytes = 0
-        self._asked_s = 0.0
+        self._playback = Playback(arrival, len(self._sizes), clock.now_s)
+        self._attempts = self.delivered_bytes = 0
         self._status = self._reason = ""
         self._await_segment()
 
     def over(self) -> bool:
         """Whether it can close: it gave up, or it has all its segments and its time has passed."""
-        if self._status == "completed":
-            return self._clock.now_s >= self._start_s + self._duration_s - 1e-9
+        if self._playback.ending:
+            return self._clock.now_s >= self._end_s - 1e-9
         return bool(self._status)
 
     def row(self) -> RequestRow:
@@ -49,49 +50,51 @@ class Reader:
             arrival.id,
             arrival.user,
             arrival.content,
-            self._start_s,
+            self._playback.start_s,
             self._clock.now_s,
             self._status or "interrupted",
             self._reason,
             request.moves,
             self.delivered_bytes,
+            self._playback.startup_ms,
+            self._playback.route_wait_ms,
         )
 
     def _await_segment(self) -> None:
-        share = (self._index + self.arrival.phase) / len(self._sizes)
-        self._asked_s = max(self._clock.now_s, self._start_s + share * self._duration_s)
+        playback = self._playback
+        playback.ask(max(self._clock.now_s, playback.due_s(self._duration_s)))
         self._attempts = 0
-        self._clock.at(self._asked_s, self._ask)
-        self._clock.at(self._asked_s + self._patience_s, partial(self._lose_patience, self._index))
+        self._clock.at(playback.asked_s, self._ask)
+        self._clock.at(playback.asked_s + self._patience_s, partial(self._lose_patience, playback.index))
 
     def _ask(self) -> None:
         if self._status:
             return
         if route := self.request.route:
             self._attempts += 1
-            self._caches.fetch(route, self.arrival.content, self._index, partial(self._answered, route))
+            self._playback.routed(self._clock.now_s)
+            index = self._playback.index
+            self._caches.fetch(route, self.arrival.content, index, partial(self._answered, route))
         else:
             self._clock.at(self._clock.now_s + _RETRY_S, self._ask)
 
     def _answered(self, route: Route, found: bool) -> None:
-        now_s = self._clock.now_s
+        now_s, playback = self._clock.now_s, self._playback
         if self._status or not found:
             self._clock.at(now_s + _RETRY_S, self._ask)
             return
-        size_bytes, wait_ms = self._sizes[self._index], (now_s - self._asked_s) * 1000
-        self._record(
-            SegmentRow(self.arrival.id, self._index, now_s, route[0], size_bytes, wait_ms, self._attempts)
-        )
+        index, size_bytes = playback.index, self._sizes[playback.index]
+        wait_ms = playback.received(now_s)
+        self._record(SegmentRow(self.arrival.id, index, now_s, route[0], size_bytes, wait_ms, self._attempts))
         self.delivered_bytes += size_bytes
-        self._index += 1
-        self.request.progress = self._index / len(self._sizes)
-        if self._index == len(self._sizes):
-            self._status = "completed"
+        self.request.progress = playback.index / playback.segments
+        if ending := playback.ending:
+            self._status = ending
         else:
             self._await_segment()
 
     def _lose_patience(self, index: int) -> None:
-        if index != self._index:
+        if index != self._playback.index:
             return
         if self.request.route is None and self.request.reason:
             self._status, self._reason = "rejected", self.request.reason

@@ -64,7 +64,8 @@ def test_bytes_waits_and_moves_cover_the_whole_run():
         15,
         1.5,
     )
-    assert summary["requests"] == {"total": 2, "completed": 1, "failed": 0, "rejected": 1, "interrupted": 0}
+    counts = {"completed": 1, "left": 0, "failed": 0, "rejected": 1, "interrupted": 0}
+    assert summary["requests"] == {"total": 2, **counts}
 
 
 def test_a_folder_reads_back_as_it_was_written(tmp_path):

@@ -4,7 +4,15 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 
-from cellcache.topology.schema import ALGORITHM_PATTERN, ContentName, Model, NodeName, NonNegative, Positive
+from cellcache.topology.schema import (
+    ALGORITHM_PATTERN,
+    ContentName,
+    Model,
+    NodeName,
+    NonNegative,
+    Positive,
+    Share,
+)
 
 ORIGIN = "origin"
 
@@ -136,6 +144,8 @@ class RequestsSpec(Model):
     """A file of requests that replaces the random ones."""
     patience_s: Annotated[float, Field(gt=0, le=3600)] = 10
     """A user gives up after waiting this long for one segment."""
+    leave_early: Share = 0
+    """The share of viewers who leave before the end, each at a random point of the content."""
 
 
 class BackgroundFlow(Model):

@@ -17,7 +17,9 @@ class Arrival:
     user: str
     content: str
     phase: float
-    """Segment i of n is due (i + phase) / n of the way through the request, so users are not in step."""
+    """From 0 to 1. It shifts the later segments, so that users are not in step."""
+    watched: float = 1.0
+    """The share of the request's duration after which the viewer leaves."""
 
 
 def build_library(scenario: Scenario, stations: Sequence[str], random: np.random.Generator) -> list[Content]:
@@ -75,10 +77,19 @@ def _replayed(trace: RequestTrace) -> Iterator[list[Wish]]:
 
 
 def arrivals(
-    scenario: Scenario, users: Sequence[str], contents: Sequence[str], random: np.random.Generator
+    scenario: Scenario,
+    users: Sequence[str],
+    contents: Sequence[str],
+    random: np.random.Generator,
+    leaving: np.random.Generator,
 ) -> Iterator[list[Arrival]]:
-    """The requests that arrive at each event, without end."""
+    """The requests that arrive at each event, without end. `leaving` decides who leaves, and when."""
     spec = scenario.requests
+
+    def watched() -> float:
+        chance, share = leaving.random(2).tolist() if spec.leave_early else (1.0, 1.0)
+        return share if chance < spec.leave_early else 1.0
+
     scheduled: dict[int, list[tuple[str, str]]] = {}
     for request in spec.schedule:
         scheduled.setdefault(request.event, []).append((request.user, request.content))
@@ -93,4 +104,4 @@ def arrivals(
             for i, content in wanted
         ]
         pairs += scheduled.get(event, [])
-        yield [Arrival(f"r{next(numbers)}", user, content, random.random()) for user, content in pairs]
+        yield [Arrival(f"r{next(numbers)}", *pair, random.random(), watched()) for pair in pairs]

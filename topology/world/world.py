@@ -15,7 +15,7 @@ from cellcache.topology.world.radio import Coverage, Points, RadioLink
 from cellcache.topology.world.workload import Arrival, arrivals, build_library
 
 # One random stream a concern, so that changing one setting leaves the others' draws alone.
-_LIBRARY, _MOBILITY, _REQUESTS, _BACKGROUND = range(4)
+_LIBRARY, _MOBILITY, _REQUESTS, _BACKGROUND, _LEAVING = range(5)
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,8 @@ class World:
         nothing arrives and no background flow runs."""
         scenario = self.scenario
         moves = positions(scenario, self._coverage, self._random(_MOBILITY))
-        requests = arrivals(scenario, self.users, [c.id for c in self.contents], self._random(_REQUESTS))
+        contents = [content.id for content in self.contents]
+        requests = arrivals(scenario, self.users, contents, self._random(_REQUESTS), self._random(_LEAVING))
         flows = background_flows(scenario.background, self.links, self._random(_BACKGROUND))
         for index in count():
             points = next(moves)

@@ -9,6 +9,7 @@ from cellcache.emulation.agents.content import FetchFailed, Library, content_byt
 from cellcache.emulation.agents.controller_client import ControllerClient
 from cellcache.emulation.agents.user.device import Device
 from cellcache.experiment.results.tables import RequestRow, Row, SegmentRow
+from cellcache.topology.world.playback import Playback
 from cellcache.topology.world.workload import Arrival
 
 _RETRY_S = 0.1
@@ -40,7 +41,7 @@ class Download:
         self._library = library
         self._emit = emit
         self._zero_s = zero_s
-        self._start_s = start_s
+        self._playback = Playback(arrival, library.segments(arrival.content), start_s)
         self._delivered_bytes = 0
         self._moves = 0
         self._source: str | None = None
@@ -70,29 +71,32 @@ class Download:
                 self._fetching = fetch, route
 
     async def run(self, duration_s: float, patience_s: float) -> None:
-        count = self._library.segments(self.arrival.content)
+        playback = self._playback
         try:
-            for index in range(count):
-                due_s = self._start_s + (index + self.arrival.phase) / count * duration_s
+            while not (ending := playback.ending):
+                due_s = playback.due_s(duration_s)
                 if due_s > clock.monotonic():
                     await asyncio.sleep(due_s - clock.monotonic())
                     self.lateness_s.append(clock.monotonic() - due_s)
-                await self._get(index, patience_s)
-            self.status = "completed"
-        except _GaveUp as ending:
-            self.status, self.reason = ending.args
+                playback.ask(clock.monotonic())
+                await self._get(playback.index, patience_s)
+            self.status = ending
+        except _GaveUp as gave_up:
+            self.status, self.reason = gave_up.args
 
     def row(self) -> RequestRow:
         return RequestRow(
             self.arrival.id,
             self.arrival.user,
             self.arrival.content,
-            self._start_s - self._zero_s,
+            self._playback.start_s - self._zero_s,
             clock.monotonic() - self._zero_s,
             self.status,
             self.reason,
             self._moves,
             self._delivered_bytes,
+            self._playback.startup_ms,
+            self._playback.route_wait_ms,
         )
 
     def _works(self, route: RouteDirective, broken: list[int]) -> bool:
@@ -101,13 +105,14 @@ class Download:
     async def _get(self, index: int, patience_s: float) -> None:
         content, controller = self.arrival.content, self._controller
         span = self._library.span(content, index)
-        asked_s, attempts, trouble = clock.monotonic(), 0, "the controller gave it no working route"
+        asked_s, attempts, trouble = self._playback.asked_s, 0, "the controller gave it no working route"
         while (left_s := asked_s + patience_s - clock.monotonic()) > 0:
             route = self.route
             if route is None or not self._works(route, controller.directives["broken"]):
                 await controller.changed.wait(min(left_s, _RETRY_S))
                 continue
             attempts += 1
+            self._playback.routed(clock.monotonic())
             fetch = asyncio.create_task(self.handset.fetcher.fetch(route["address"], content, span))
             self._fetching = fetch, route
             try:
@@ -128,7 +133,7 @@ class Download:
                 raise _GaveUp("failed", f"segment {index} from {route['route'][0]} is corrupt")
             self._delivered_bytes += len(data)
             now_s = clock.monotonic()
-            wait_ms = (now_s - asked_s) * 1000
+            wait_ms = self._playback.received(now_s)
             self._emit(
                 SegmentRow(
                     self.arrival.id,
