@@ -79,10 +79,14 @@ def styles(policies: Iterable[str]) -> dict[str, dict[str, Any]]:
 
 
 def canvas(panels: int = 1, height_in: float = 3.1, share_y: bool = False) -> tuple[Figure, list[Axes]]:
-    """One panel is a column of a paper wide. Several fill the page's width, four to a row."""
-    columns, rows = min(panels, 4), -(-panels // 4)
+    """One panel is a column of a paper wide. Several fill the page's width, up to four to a row."""
+    rows = -(-panels // 4)
+    columns = -(-panels // rows)
     figure = Figure(figsize=(4.8 if panels == 1 else 9.8, height_in * rows), layout="constrained")
-    return figure, list(figure.subplots(rows, columns, squeeze=False, sharey=share_y).flat)
+    grid = list(figure.subplots(rows, columns, squeeze=False, sharey=share_y).flat)
+    for spare in grid[panels:]:
+        spare.remove()
+    return figure, grid[:panels]
 
 
 def short(name: str) -> str:
