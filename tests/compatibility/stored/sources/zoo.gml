@@ -1,0 +1,17 @@
+graph [
+  label "A made-up network with the Zoo's habits"
+  node [ id 0 label "São Paulo" Latitude -23.55 Longitude -46.63 Internal 1 ]
+  node [ id 1 label "Rio de Janeiro International" Latitude -22.91 Longitude -43.17 Internal 1 ]
+  node [ id 2 label "None" hyperedge 1 Internal 1 ]
+  node [ id 3 label "São Paulo" Latitude -23.55 Longitude -46.63 Internal 1 ]
+  node [ id 4 label "origin" Internal 0 ]
+  node [ id 5 label "Curitiba" Latitude -25.43 Longitude -49.27 Internal 1 ]
+  node [ id 6 label "Island" Latitude -3.85 Longitude -32.42 Internal 1 ]
+  edge [ source 0 target 1 LinkLabel "10 Gbps" ]
+  edge [ source 0 target 1 LinkLabel "2.5 Gbps" ]
+  edge [ source 0 target 2 ]
+  edge [ source 2 target 5 ]
+  edge [ source 0 target 3 ]
+  edge [ source 1 target 4 ]
+  edge [ source 5 target 5 ]
+]
