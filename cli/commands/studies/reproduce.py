@@ -3,7 +3,8 @@
 import typer
 
 from cellcache.cli.options import OverwriteOption
-from cellcache.cli.studying import JobsOption, SeedsOption, StudyOutOption, carry_out, chosen_seeds
+from cellcache.cli.study_options import JobsOption, SeedsOption, StudyOutOption, chosen_seeds
+from cellcache.cli.study_progress import carry_out
 
 
 def register(app: typer.Typer) -> None:

@@ -1,6 +1,5 @@
-"""cellcache exec, shell, congest and fail"""
+"""cellcache congest and fail"""
 
-import os
 from typing import Annotated
 
 import typer
@@ -9,31 +8,6 @@ from cellcache.cli.options import RunOption
 
 _End = Annotated[str, typer.Argument(help="A station, or origin.")]
 _OtherEnd = Annotated[str, typer.Argument(help="The other end of the wired link.")]
-
-
-def execute(
-    node: Annotated[str, typer.Argument(help="A user, a station or origin.")],
-    command: Annotated[
-        list[str] | None, typer.Argument(metavar="-- COMMAND...", help="Your shell, if left out.")
-    ] = None,
-    switch: Annotated[
-        bool, typer.Option("--switch", help="Run beside the station's switch, not on its cache host.")
-    ] = False,
-    run: RunOption = None,
-) -> None:
-    """Run a command on a node of a running emulation, as in: exec ue1 -- ping cdn"""
-    from cellcache.emulation.attach.nsenter import run_in_node
-    from cellcache.emulation.attach.registry import find_running
-
-    raise typer.Exit(run_in_node(find_running(run), node, command or [os.environ.get("SHELL", "sh")], switch))
-
-
-def shell(run: RunOption = None) -> None:
-    """Open Mininet's CLI on a running emulation. Leaving it keeps the network up."""
-    from cellcache.emulation.attach.mininet_cli import open_console
-    from cellcache.emulation.attach.registry import find_running
-
-    raise typer.Exit(open_console(find_running(run)))
 
 
 def congest(
@@ -82,6 +56,5 @@ def fail(
 
 
 def register(app: typer.Typer) -> None:
-    app.command("exec")(execute)
-    for command in (shell, congest, fail):
+    for command in (congest, fail):
         app.command()(command)

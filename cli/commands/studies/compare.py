@@ -5,15 +5,15 @@ from typing import Annotated
 import typer
 
 from cellcache.cli.options import EventsOption, OverwriteOption, ScenarioArgument, SetOption, chosen_scenario
-from cellcache.cli.studying import (
+from cellcache.cli.study_options import (
     BaselineOption,
     JobsOption,
     PoliciesOption,
     StudyOutOption,
-    carry_out,
     chosen_policies,
     chosen_seeds,
 )
+from cellcache.cli.study_progress import carry_out
 
 
 def register(app: typer.Typer) -> None:

@@ -6,16 +6,16 @@ from typing import Annotated, Any
 import typer
 
 from cellcache.cli.options import EventsOption, OverwriteOption, ScenarioArgument, SetOption, chosen_scenario
-from cellcache.cli.studying import (
+from cellcache.cli.study_options import (
     BaselineOption,
     JobsOption,
     PoliciesOption,
     SeedsOption,
     StudyOutOption,
-    carry_out,
     chosen_policies,
     chosen_seeds,
 )
+from cellcache.cli.study_progress import carry_out
 from cellcache.topology.errors import InputError
 
 

@@ -1,0 +1,1 @@
+"""The controller and the agents on a network of your own."""

@@ -1,0 +1,1 @@
+"""One run of one policy, and whether this machine can emulate."""
