@@ -1,11 +1,17 @@
 """What a policy is given besides the snapshot, and what it returns."""
 
-from collections.abc import Mapping
+import json
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import TYPE_CHECKING, Any, Literal
+
+if TYPE_CHECKING:
+    from cellcache.topology.scenario.spec import PlanningSpec
 
 Route = tuple[str, ...]
 """Nodes in the order that content crosses them: the source first, the receiver last."""
+Copy = tuple[str, str]
+"""A station and a content."""
 
 Method = Literal["exact", "fast", "arc-flow"]
 Solver = Literal["highs", "gurobi"]
@@ -30,6 +36,12 @@ class Plan:
     solve_ms: float = 0.0
     prefetch: list[tuple[str, str]] = field(default_factory=list)
     """Optional: placed (station, content) pairs that pull all they lack at once, ahead of their readers."""
+    read_ahead: list[tuple[str, str]] = field(default_factory=list)
+    """Optional: placed (station, content) pairs that pull only the segments that their readers need next."""
+    fills_by_hops: bool = False
+    """A copy with no feed is filled over the fewest links, not over the lowest RTT."""
+    remember: dict[str, Any] = field(default_factory=dict)
+    """Optional: changes to `Context.state`, as values that JSON can hold. None removes a key."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +60,50 @@ class Options:
     solver: Solver = "highs"
     deadline_ms: float | None = None
     """When it passes, return the best plan so far, with its bound."""
+    prefetch: Literal["none", "next", "whole"] | None = None
+    """If set, it replaces the plan's `prefetch` and `read_ahead`."""
+    eviction: Literal["lru", "lfu", "sieve"] | None = None
+    distance: Literal["hops", "rtt"] | None = None
+
+    @classmethod
+    def of(cls, planning: "PlanningSpec", deadline: bool = True) -> "Options":
+        """Without `deadline`, plans do not depend on the clock."""
+        return cls(
+            planning.method,
+            planning.solver,
+            planning.deadline_ms if deadline else None,
+            planning.prefetch,
+            planning.eviction,
+            planning.distance,
+        )
+
+
+@dataclass(eq=False)
+class PolicyState(Mapping[str, Any]):
+    """What one policy has asked to remember. Values are kept as JSON, so a policy reads the same from
+    them in the simulator, in another process and after a restart, and cannot change them by accident."""
+
+    policy: str = ""
+    texts: dict[str, str] = field(default_factory=dict)
+
+    def __getitem__(self, key: str) -> Any:
+        return json.loads(self.texts[key])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.texts)
+
+    def __len__(self) -> int:
+        return len(self.texts)
+
+    def apply(self, policy: str, changes: Mapping[str, Any]) -> None:
+        """Take in a plan's `remember`. A plan from another policy starts afresh."""
+        if policy != self.policy:
+            self.policy, self.texts = policy, {}
+        for key, value in changes.items():
+            if value is None:
+                self.texts.pop(key, None)
+            else:
+                self.texts[key] = json.dumps(value)
 
 
 @dataclass(frozen=True)
@@ -67,7 +123,7 @@ class Context:
     moves: Mapping[str, int] = field(default_factory=dict)
     """By request, how often its source has changed."""
     demand: Mapping[str, float] = field(default_factory=dict)
-    """By content, the requests seen, each fading by half over the next `core.DEMAND_HALF_LIFE` arrivals."""
+    """By content, the requests seen, each fading by half over `planning.demand_half_life` arrivals."""
     last_used_s: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     """By station and placed content, when a route or a feed last started there."""
     floor_rtt_ms: Mapping[tuple[str, str], float] = field(default_factory=dict)
@@ -77,3 +133,5 @@ class Context:
     duration_s: float = 10.0
     """How long a request takes to read its content."""
     segment_mb: float = 1000.0
+    state: Mapping[str, Any] = field(default_factory=dict)
+    """What the policy's earlier plans asked to `remember`."""

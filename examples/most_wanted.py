@@ -11,7 +11,7 @@ from cellcache.topology.snapshot import Snapshot
 
 
 def plan(snapshot: Snapshot, context: Context) -> Plan:
-    contents = {content.id: content for content in snapshot.contents}
+    contents = snapshot.library
     demand = context.demand or Counter(request.content for request in snapshot.requests)
     free_mb = {station.id: station.storage_mb for station in snapshot.stations}
     was_at = {name: station for station, names in context.placement.items() for name in names}

@@ -1,5 +1,6 @@
 """A snapshot: the network and its open requests at one instant, as a policy sees them."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Literal
 
@@ -7,6 +8,9 @@ from pydantic import Field, model_validator
 
 from cellcache.topology.formats.documents import read_json, validate
 from cellcache.topology.schema import Id, Model, NonNegative, Positive, known, unique
+
+SLACK = 1 + 1e-9
+"""A limit stretches by this much, so that a sum or a product that meets it exactly is within it."""
 
 
 class Station(Model):
@@ -30,6 +34,15 @@ class Content(Model):
     hosts: tuple[Id, ...] | None = None
     """The stations that may keep it. None means any; empty means the origin alone."""
 
+    @property
+    def slowest_rtt_ms(self) -> float:
+        """The RTT at which a link's strain reaches 1. A slower link cannot keep the buffer full."""
+        return 1000 * self.buffer_mbit / self.min_throughput_mbps * SLACK
+
+
+_indexed: tuple[tuple[Content, ...], dict[str, Content]] = (), {}
+"""The latest contents to be looked up by name. The snapshots of a run share them."""
+
 
 class Request(Model):
     id: Id
@@ -47,6 +60,16 @@ class Snapshot(Model):
     links: tuple[Link, ...]
     contents: tuple[Content, ...]
     requests: tuple[Request, ...]
+
+    @property
+    def library(self) -> Mapping[str, Content]:
+        """The contents by name. It is built once for a run, however many snapshots that has."""
+        global _indexed
+        contents, by_name = _indexed
+        if contents is not self.contents:
+            by_name = {content.id: content for content in self.contents}
+            _indexed = self.contents, by_name
+        return by_name
 
     @model_validator(mode="after")
     def _names_resolve(self) -> "Snapshot":

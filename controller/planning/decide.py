@@ -1,19 +1,18 @@
 """From a problem to a checked decision. Pure, so that it can run in a worker process."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cache
 
-from cellcache.controller.plan import Context, Plan, Route
-from cellcache.controller.planning.fills import Copy, Fill, Holdings, WiredPaths, plan_fills
+from cellcache.controller.plan import Context, Copy, Plan, PolicyState
+from cellcache.controller.planning.fills import Fill, Holdings, plan_fills, read_copies, wanted_ahead
 from cellcache.controller.planning.validator import violations
 from cellcache.controller.policies.registry import Policy
+from cellcache.controller.policies.routing import by_distance
 from cellcache.topology.errors import InputError, RunError
 from cellcache.topology.snapshot import Snapshot
-
-# These are blind to RTT by definition, so their fills must be too.
-_BY_HOPS = frozenset({"multi-hop", "non-cooperative", "lru", "origin-only"})
 
 
 class PlanRefused(RunError):
@@ -25,7 +24,7 @@ class Problem:
     snapshot: Snapshot
     context: Context
     holdings: Holdings
-    whole: dict[str, int]
+    whole: Mapping[str, int]
     settled: frozenset[Copy]
     pinned: dict[str, str]
     """Requests that cannot follow a change of source, with the source that they have."""
@@ -35,13 +34,8 @@ class Problem:
 class Decision:
     plan: Plan
     fills: dict[Copy, list[Fill]]
-
-
-def best_route(snapshot: Snapshot, paths: WiredPaths, source: str, user: str) -> Route | None:
-    """The cheapest route from the source to any of the user's cells."""
-    found = filter(None, (paths.to(link.tail, source) for link in snapshot.links if link.head == user))
-    best = min(found, default=None)
-    return (*best[1], user) if best else None
+    policy: str = ""
+    """The name of the policy that made it."""
 
 
 @contextmanager
@@ -56,7 +50,9 @@ def blaming(policy: Policy) -> Iterator[None]:
 
 
 def checked_plan(policy: Policy, snapshot: Snapshot, context: Context) -> Plan:
-    """The policy's plan, timed, and refused if it breaks a constraint."""
+    """The policy's plan, timed, and refused if it breaks a constraint. It prefetches as the options say."""
+    if isinstance(context.state, PolicyState) and context.state.policy != policy.name:
+        context = replace(context, state={})
     started = time.perf_counter()
     with blaming(policy):
         plan = policy.plan(snapshot, context)
@@ -64,23 +60,30 @@ def checked_plan(policy: Policy, snapshot: Snapshot, context: Context) -> Plan:
     broken = violations(snapshot, plan) if isinstance(plan, Plan) else ["it is not a Plan"]
     if broken:
         raise PlanRefused(f"the plan of policy {policy.name} is refused: {'; '.join(broken[:3])}")
-    return replace(plan, solve_ms=solve_ms)
+    if (setting := context.options.prefetch) is None:
+        return replace(plan, solve_ms=solve_ms)
+    read = sorted(read_copies(snapshot, plan))
+    prefetch, read_ahead = read if setting == "whole" else [], read if setting == "next" else []
+    return replace(plan, solve_ms=solve_ms, prefetch=prefetch, read_ahead=read_ahead)
 
 
 def decide(policy: Policy, problem: Problem) -> Decision:
     snapshot = problem.snapshot
     plan = checked_plan(policy, snapshot, problem.context)
-    paths = WiredPaths(snapshot, by_rtt=policy.name not in _BY_HOPS)
+    paths = cache(lambda: by_distance(snapshot, plan.fills_by_hops))  # Many plans need none.
     routes = {request: tuple(route) for request, route in plan.routes.items()}
     passing = set()
-    for request in snapshot.requests:
+    for request in snapshot.requests if problem.pinned else ():
         source = problem.pinned.get(request.id)
         if source is None or request.id not in routes or routes[request.id][0] == source:
             continue
-        if route := best_route(snapshot, paths, source, request.user):
+        if route := paths().route(source, request.user):
             routes[request.id] = route
             if source != snapshot.origin:
                 passing.add((source, request.content))
     plan = replace(plan, routes=routes)
-    fills = plan_fills(snapshot, plan, paths, problem.holdings, problem.whole, problem.settled, passing)
-    return Decision(plan, fills)
+    ahead = wanted_ahead(snapshot, problem.context, plan, problem.whole)
+    fills = plan_fills(
+        snapshot, plan, paths, problem.holdings, problem.whole, problem.settled, passing, ahead
+    )
+    return Decision(plan, fills, policy.name)

@@ -4,9 +4,8 @@ from collections.abc import Collection
 from itertools import pairwise
 
 from cellcache.controller.plan import Route
-from cellcache.controller.planning.decide import best_route
-from cellcache.controller.planning.fills import WiredPaths
 from cellcache.controller.planning.state import NetworkState, OpenRequest
+from cellcache.controller.policies.routing import Routes
 
 
 def stand_in(core: NetworkState, now_s: float, live: Collection[tuple[str, str]], rejected_too: bool) -> bool:
@@ -30,12 +29,12 @@ def stand_in(core: NetworkState, now_s: float, live: Collection[tuple[str, str]]
     if not waiting:
         return False
     snapshot, changed = core.problem(now_s).snapshot, False
-    paths = WiredPaths(snapshot, by_rtt=False)
+    paths = Routes(snapshot)
     shared = {r.content: r.route[0] for r in memory.requests.values() if r.route and snapshot.single_copy}
     for request in waiting:
         usual = request.route[0] if request.route else shared.get(request.content)
         sources = [usual] if usual and can_serve(usual, request.content) else []
-        routes = (best_route(snapshot, paths, source, request.user) for source in (*sources, snapshot.origin))
+        routes = (paths.route(source, request.user) for source in (*sources, snapshot.origin))
         if (route := next(filter(None, routes), None)) and route != request.route:
             core.route(request, route)
             changed = True

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import networkx as nx
 
-from cellcache.controller.plan import Context, Options, Route
+from cellcache.controller.plan import Context, Options, PolicyState, Route
 from cellcache.controller.planning.decide import Decision, Problem
 from cellcache.controller.planning.fills import Copy, Fill
 from cellcache.controller.planning.rtt import SILENCE_S, LinkKey, RttTable, link_key
@@ -17,8 +17,6 @@ from cellcache.controller.planning.static_network import StaticNetwork
 from cellcache.topology.snapshot import Content, Link, Request, Snapshot, Station
 from cellcache.topology.world.segments import segment_count, wire_bytes
 
-DEMAND_HALF_LIFE = 300
-"""In arrivals, so that the memory is as informative at any load."""
 _UNMEASURED_RADIO_MS = 5.0  # For a link too new to have answered a probe. Measured links win over it.
 
 
@@ -49,6 +47,7 @@ class Memory:
     """By content, its faded count and the arrival at which that was true."""
     arrivals: int = 0
     last_used_s: dict[str, dict[str, float]] = field(default_factory=dict)
+    policy_state: PolicyState = field(default_factory=PolicyState)
 
 
 class NetworkState:
@@ -166,7 +165,7 @@ class NetworkState:
         )
         mb_s_per_mbps = 125_000 / layout.scale.bytes_per_mb
         context = Context(
-            options=Options(planning.method, planning.solver, planning.deadline_ms if deadline else None),
+            options=Options.of(planning, deadline),
             now_s=now_s,
             routes={i: r.route for i, r in memory.requests.items() if r.route},
             placement={station: list(contents) for station, contents in memory.placement.items()},
@@ -186,6 +185,7 @@ class NetworkState:
             capacity_mb_s={(t, h): rate * mb_s_per_mbps for t, h, rate in self._directions if rate},
             duration_s=layout.duration_s,
             segment_mb=layout.scale.segment_bytes / layout.scale.bytes_per_mb,
+            state=memory.policy_state,
         )
         settled = frozenset(
             (station, content)
@@ -200,6 +200,7 @@ class NetworkState:
     def adopt(self, now_s: float, decision: Decision) -> None:
         """Put a decision in force. Requests that came after its snapshot keep what they have."""
         memory, plan = self.memory, decision.plan
+        memory.policy_state.apply(decision.policy, plan.remember)
         used = {(route[0], content) for (_, content), route in plan.feeds.items()}
         for request_id, route in plan.routes.items():
             if request := memory.requests.get(request_id):
@@ -228,7 +229,7 @@ class NetworkState:
 
     def _demand(self, content: str) -> float:
         count, then = self.memory.demand.get(content, (0.0, 0))
-        return float(count * 0.5 ** ((self.memory.arrivals - then) / DEMAND_HALF_LIFE))
+        return float(count * 0.5 ** ((self.memory.arrivals - then) / self.layout.planning.demand_half_life))
 
     def _obtainable(
         self, links: Iterable[tuple[str, str]], holdings: Mapping[str, Mapping[str, int]]

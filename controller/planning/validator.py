@@ -1,5 +1,6 @@
 """Checks a plan against its snapshot. It shares no code with the solvers, and trusts no policy."""
 
+import json
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -7,9 +8,7 @@ from itertools import pairwise
 from numbers import Real
 
 from cellcache.controller.plan import Plan, Route
-from cellcache.topology.snapshot import Snapshot
-
-_SLACK = 1 + 1e-9  # for rounding in sums and products
+from cellcache.topology.snapshot import SLACK, Snapshot
 
 
 def violations(snapshot: Snapshot, plan: object) -> list[str]:
@@ -48,8 +47,16 @@ def _malformed(plan: Plan) -> Iterator[str]:
                 yield f"{field}[{key!r}] must be a list or tuple of names, not {value!r:.80}"
     if not _names(plan.rejected):
         yield f"rejected must be a list of request names, not {plan.rejected!r:.80}"
-    if not (isinstance(plan.prefetch, list | tuple) and all(map(_pair, plan.prefetch))):
-        yield f"prefetch must be a list of (station, content) tuples, not {plan.prefetch!r:.80}"
+    for field, copies in (("prefetch", plan.prefetch), ("read_ahead", plan.read_ahead)):
+        if not (isinstance(copies, list | tuple) and all(map(_pair, copies))):
+            yield f"{field} must be a list of (station, content) tuples, not {copies!r:.80}"
+    if not (isinstance(plan.remember, dict) and _names(list(plan.remember))):
+        yield f"remember must be a dict whose keys are text, not {plan.remember!r:.80}"
+    elif plan.remember:
+        try:
+            json.dumps(plan.remember)
+        except (TypeError, ValueError, RecursionError) as error:
+            yield f"remember may hold only numbers, text, lists and dicts: {error}"
     for field in ("objective", "bound", "solve_ms"):
         number = getattr(plan, field)
         if number is None and field != "solve_ms":
@@ -62,7 +69,7 @@ class _Check:
     def __init__(self, snapshot: Snapshot, plan: Plan) -> None:
         self.snapshot, self.plan = snapshot, plan
         self.storage_mb = {station.id: station.storage_mb for station in snapshot.stations}
-        self.contents = {content.id: content for content in snapshot.contents}
+        self.contents = snapshot.library
         self.rtt_ms = {(link.tail, link.head): link.rtt_ms for link in snapshot.links}
 
     def coverage(self) -> Iterator[str]:
@@ -93,9 +100,9 @@ class _Check:
                     yield f"placement at {station}: {name} is listed twice"
                 if content.hosts is not None and station not in content.hosts:
                     yield f"placement at {station}: it is not among the hosts of {name}"
-            if used_mb > self.storage_mb[station] * _SLACK:
+            if used_mb > self.storage_mb[station] * SLACK:
                 yield f"placement at {station}: {used_mb:g} MB do not fit in {self.storage_mb[station]:g} MB"
-        for station, name in self.plan.prefetch:
+        for station, name in (*self.plan.prefetch, *self.plan.read_ahead):
             if name not in self.plan.placement.get(station, ()):
                 yield f"prefetch of {name} at {station}: the plan does not place it there"
 
@@ -110,7 +117,7 @@ class _Check:
             sources.setdefault(content.id, set()).update(route[:1])
             for tail, head in pairwise(route):
                 rtt_ms = self.rtt_ms.get((tail, head), 0.0)
-                if content.min_throughput_mbps * rtt_ms / 1000 > content.buffer_mbit * _SLACK:
+                if rtt_ms > content.slowest_rtt_ms:
                     yield f"{place}: {tail} → {head}, at {rtt_ms:g} ms, is too slow for {content.id}"
         if self.snapshot.single_copy:
             for name, used in sources.items():

@@ -8,8 +8,7 @@ before it. A copy that is being read is not evicted: the newcomer passes through
 from collections import defaultdict
 from itertools import pairwise
 
-from cellcache.controller.plan import Candidate, Context, Plan, Route
-from cellcache.controller.planning.fills import Copy
+from cellcache.controller.plan import Candidate, Context, Copy, Plan, Route
 from cellcache.controller.policies.routing import Routes, may_keep, still_placed
 from cellcache.topology.snapshot import Request, Snapshot
 
@@ -35,7 +34,7 @@ class _Caches:
     def __init__(self, snapshot: Snapshot, context: Context) -> None:
         self._snapshot, self._context = snapshot, context
         self.hops = Routes(snapshot)
-        self.contents = {content.id: content for content in snapshot.contents}
+        self.contents = snapshot.library
         self._storage_mb = {station.id: station.storage_mb for station in snapshot.stations}
         self._placement = still_placed(snapshot, context.placement)
         self._in_use: set[Copy] = set()
@@ -65,7 +64,7 @@ class _Caches:
             if self._snapshot.single_copy:
                 shared[content.id] = route[0]
         placement = {station: names for station, names in self._placement.items() if names}
-        return Plan(routes, placement, list(reasons), reasons, self._feeds)
+        return Plan(routes, placement, list(reasons), reasons, self._feeds, fills_by_hops=True)
 
     def _way(self, request: Request) -> Route | None:
         """From the nearest copy. A tie goes to a cache, and then to the route that the request has."""

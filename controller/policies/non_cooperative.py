@@ -1,5 +1,7 @@
 """The paper's one-hop baseline: a station linked to the user, or else the origin."""
 
+from dataclasses import replace
+
 from cellcache.controller.plan import Candidate, Context, Options, Plan
 from cellcache.controller.solvers import ilp
 from cellcache.controller.solvers.arrays import Costs
@@ -9,7 +11,7 @@ COSTS = Costs(by_rtt=False, cooperative=False)
 
 
 def plan(snapshot: Snapshot, context: Context) -> Plan:
-    return ilp.plan(snapshot, context, COSTS)
+    return replace(ilp.plan(snapshot, context, COSTS), fills_by_hops=True)
 
 
 def candidates(snapshot: Snapshot, context: Context, request_id: str) -> list[Candidate]:

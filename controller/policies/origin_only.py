@@ -6,7 +6,7 @@ from cellcache.topology.snapshot import Snapshot
 
 
 def plan(snapshot: Snapshot, context: Context) -> Plan:
-    hops, contents = Routes(snapshot), {content.id: content for content in snapshot.contents}
+    hops, contents = Routes(snapshot), snapshot.library
     routes, reasons = {}, {}
     for request in snapshot.requests:
         content = contents[request.content]
@@ -14,7 +14,7 @@ def plan(snapshot: Snapshot, context: Context) -> Plan:
             routes[request.id] = route
         else:
             reasons[request.id] = hops.why_unreachable(request.user, content)
-    return Plan(routes, rejected=list(reasons), reasons=reasons)
+    return Plan(routes, rejected=list(reasons), reasons=reasons, fills_by_hops=True)
 
 
 def candidates(snapshot: Snapshot, context: Context, request_id: str) -> list[Candidate]:

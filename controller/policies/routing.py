@@ -1,7 +1,8 @@
-"""Cheapest routes through a snapshot, for policies that choose their own link costs."""
+"""Cheapest routes through a snapshot, for policies that choose their own link costs, and for fills."""
 
-from bisect import bisect_right
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -13,74 +14,128 @@ from cellcache.controller.plan import Route
 from cellcache.topology.snapshot import Content, Link, Snapshot
 
 Costs = NDArray[np.float64]
+_Wire = tuple[str, str, float]
+"""A tail, a head and a cost."""
+
+_SMALL = 150  # Up to this many sources, one search from all of them is cheaper than several from one each.
 
 
-def _limit_ms(content: Content | None) -> float:
-    """The RTT above which a link cannot keep the content's buffer full."""
-    return 1000 * content.buffer_mbit / content.min_throughput_mbps if content else np.inf
+class _Tables:
+    """The cheapest routes over one set of wired links, worked out as they are asked for."""
+
+    def __init__(self, sources: tuple[str, ...], wires: tuple[_Wire, ...], wired_cost: float) -> None:
+        self._sources, self._wired_cost = sources, wired_cost
+        self._index = index = {source: number for number, source in enumerate(sources)}
+        rows = np.array(sorted((index[tail], index[head], cost) for tail, head, cost in wires)).reshape(-1, 3)
+        starts = np.searchsorted(rows[:, 0], np.arange(len(index) + 1)).astype(np.int32)
+        self._graph = csr_matrix((rows[:, 2].copy(), rows[:, 1].astype(np.int32), starts), (len(index),) * 2)
+        self._trees: dict[str, tuple[list[float], list[int]]] = {}
+        self._routes: dict[tuple[str, str], Route] = {}
+
+    @cached_property
+    def all_pairs(self) -> tuple[Costs, NDArray[np.int32]]:
+        costs, before = dijkstra(self._graph, return_predecessors=True)
+        costs += self._wired_cost
+        np.fill_diagonal(costs, 0.0)
+        return costs, before
+
+    def tree(self, source: str) -> tuple[list[float], list[int]]:
+        """By station, the cost from the source and the station before it on the way."""
+        if source not in self._trees:
+            start = self._index[source]
+            if len(self._sources) <= _SMALL or "all_pairs" in vars(self):
+                costs, before = self.all_pairs[0][start], self.all_pairs[1][start]
+            else:
+                costs, before = dijkstra(self._graph, indices=start, return_predecessors=True)
+                costs += self._wired_cost
+                costs[start] = 0.0
+            self._trees[source] = costs.tolist(), before.tolist()
+        return self._trees[source]
+
+    def route(self, source: str, station: str) -> Route:
+        """The station must be within reach."""
+        if (source, station) not in self._routes:
+            before, nodes = self.tree(source)[1], [self._index[station]]
+            while before[nodes[-1]] >= 0:
+                nodes.append(before[nodes[-1]])
+            self._routes[source, station] = tuple([self._sources[node] for node in reversed(nodes)])
+        return self._routes[source, station]
+
+
+_tables = lru_cache(maxsize=4)(_Tables)  # Hops and idle RTTs seldom change from one plan to the next.
 
 
 class Routes:
     """`link_cost` is 1 a link unless given. A link that is too slow for a content is never used for it."""
 
     def __init__(
-        self, snapshot: Snapshot, link_cost: Callable[[Link], float] = lambda _: 1.0, wired_cost: float = 0.0
+        self, snapshot: Snapshot, link_cost: Callable[[Link], float] | None = None, wired_cost: float = 0.0
     ) -> None:
         """`wired_cost` is added once to a route that has any wired link."""
         self._wired_cost = wired_cost
         self.sources = [*(station.id for station in snapshot.stations), snapshot.origin]
         """The stations, then the origin: the order of every array of costs."""
-        self.index = {source: index for index, source in enumerate(self.sources)}
-        self._links = {
-            (link.tail, link.head): (link.rtt_ms, link_cost(link))
-            for link in snapshot.links
-            if link.head != snapshot.origin
-        }
-        self._cells: dict[str, list[str]] = {}
-        self._wires: list[tuple[float, float, int, int]] = []
-        for (tail, head), (rtt_ms, cost) in self._links.items():
-            if head in self.index:
-                self._wires.append((rtt_ms, cost, self.index[tail], self.index[head]))
-            else:
-                self._cells.setdefault(head, []).append(tail)
-        self._wires.sort()
-        self._rtts_ms = [wire[0] for wire in self._wires]
-        self._tables: dict[int, tuple[Costs, NDArray[np.int32]]] = {}
+        self.index = index = {source: number for number, source in enumerate(self.sources)}
+        self._cells: dict[str, list[tuple[int, float, float]]] = {}
+        self._wires: list[_Wire] = []
+        self._rtts_ms: list[float] = []
+        for link in snapshot.links:
+            head, cost = link.head, link_cost(link) if link_cost else 1.0
+            if head not in index:
+                self._cells.setdefault(head, []).append((index[link.tail], link.rtt_ms, cost))
+            elif head != snapshot.origin:
+                self._wires.append((link.tail, head, cost))
+                self._rtts_ms.append(link.rtt_ms)
+        self._by_limit: dict[float, _Tables] = {}
+        self._wired: dict[_Tables, Costs] = {}
 
     def wired(self, content: Content | None = None) -> Costs:
         """The cost from each source (row) to each station (column); infinite where there is no route."""
-        return self._table(content)[0]
+        tables = self._within(_limit_ms(content))
+        if tables not in self._wired:
+            self._wired[tables] = tables.all_pairs[0].copy()  # The tables outlive what a caller does to it.
+        return self._wired[tables]
 
     def costs(self, user: str, content: Content) -> Costs:
         """The cost from each source to the user."""
-        wired, best = self.wired(content), np.full(len(self.sources), np.inf)
-        for cell, radio_cost in self._radios(user, content):
-            np.minimum(best, wired[:, cell] + radio_cost, out=best)
-        return best
+        wired, limit_ms = self.wired(content), content.slowest_rtt_ms
+        best = None
+        for cell, rtt_ms, cost in self._cells.get(user, ()):
+            if rtt_ms <= limit_ms:
+                best = wired[:, cell] + cost if best is None else np.minimum(best, wired[:, cell] + cost)
+        return np.full(len(self.sources), np.inf) if best is None else best
 
     def route(self, source: str, receiver: str, content: Content | None = None) -> Route | None:
         """The cheapest route to a user or a station, if there is one."""
-        wired, before = self._table(content)
-        start, node = self.index[source], self.index.get(receiver)
-        backwards = []
-        if node is None:
-            ends = [(wired[start, cell] + cost, cell) for cell, cost in self._radios(receiver, content)]
-            if not ends:
-                return None
-            node, backwards = min(ends)[1], [receiver]
-        if wired[start, node] == np.inf:
-            return None
-        while node != start:
-            backwards.append(self.sources[node])
-            node = int(before[start, node])
-        return (source, *reversed(backwards))
+        return self.nearest((source,), receiver, content)[1]
+
+    def nearest(
+        self, sources: Iterable[str], receiver: str, content: Content | None = None
+    ) -> tuple[float, Route | None]:
+        """The cost and the route from whichever source is cheapest. A tie goes to the first."""
+        limit_ms, station = _limit_ms(content), self.index.get(receiver)
+        tables = self._within(limit_ms)
+        ends = self._cells.get(receiver, ()) if station is None else ((station, 0.0, 0.0),)
+        least, best, last = math.inf, None, 0
+        for source in sources:
+            costs = tables.tree(source)[0]
+            for cell, rtt_ms, radio_cost in ends:
+                cost = costs[cell] + radio_cost
+                if (
+                    cost < least or (cost == least and source == best and cell < last)
+                ) and rtt_ms <= limit_ms:
+                    least, best, last = cost, source, cell
+        if best is None:
+            return least, None
+        route = tables.route(best, self.sources[last])
+        return least, (*route, receiver) if station is None else route
 
     def cost_of(self, route: Route, content: Content) -> float:
         """Infinite if one of its links is gone or too slow."""
-        total, limit_ms = self._wired_cost * (route[1] in self.index), _limit_ms(content)
+        total, limit_ms = self._wired_cost * (route[1] in self.index), content.slowest_rtt_ms
         for ends in pairwise(route):
-            rtt_ms, cost = self._links.get(ends, (0.0, np.inf))
-            total += cost if rtt_ms <= limit_ms else np.inf
+            rtt_ms, cost = self._links.get(ends, (0.0, math.inf))
+            total += cost if rtt_ms <= limit_ms else math.inf
         return total
 
     def why_unreachable(self, user: str, content: Content) -> str:
@@ -89,21 +144,30 @@ class Routes:
             return f"{user} has no link to a station"
         return f"no source of {content.id} has a usable route to {user}"
 
-    def _radios(self, user: str, content: Content | None) -> list[tuple[int, float]]:
-        links = ((cell, *self._links[cell, user]) for cell in self._cells.get(user, ()))
-        return [(self.index[cell], cost) for cell, rtt_ms, cost in links if rtt_ms <= _limit_ms(content)]
+    @cached_property
+    def _links(self) -> dict[tuple[str, str], tuple[float, float]]:
+        links = {
+            (t, h): (rtt_ms, cost) for (t, h, cost), rtt_ms in zip(self._wires, self._rtts_ms, strict=True)
+        }
+        for user, cells in self._cells.items():
+            for cell, rtt_ms, cost in cells:
+                links[self.sources[cell], user] = rtt_ms, cost
+        return links
 
-    def _table(self, content: Content | None) -> tuple[Costs, NDArray[np.int32]]:
-        usable = bisect_right(self._rtts_ms, _limit_ms(content))
-        if usable not in self._tables:
-            _, costs, tails, heads = np.array(self._wires[:usable]).reshape(-1, 4).T
-            size = len(self.sources)
-            graph = csr_matrix((costs, (tails.astype(np.int32), heads.astype(np.int32))), shape=(size, size))
-            wired, before = dijkstra(graph, return_predecessors=True)
-            wired += self._wired_cost
-            np.fill_diagonal(wired, 0.0)
-            self._tables[usable] = wired, before
-        return self._tables[usable]
+    def _within(self, limit_ms: float) -> _Tables:
+        if limit_ms not in self._by_limit:
+            usable = [w for w, rtt_ms in zip(self._wires, self._rtts_ms, strict=True) if rtt_ms <= limit_ms]
+            self._by_limit[limit_ms] = _tables(tuple(self.sources), tuple(usable), self._wired_cost)
+        return self._by_limit[limit_ms]
+
+
+def _limit_ms(content: Content | None) -> float:
+    return content.slowest_rtt_ms if content else math.inf
+
+
+def by_distance(snapshot: Snapshot, hops: bool) -> Routes:
+    """Routes over the fewest links, or else over the lowest measured RTT."""
+    return Routes(snapshot, None if hops else lambda link: link.rtt_ms)
 
 
 def may_keep(station: str, storage_mb: float, content: Content) -> bool:
@@ -113,12 +177,12 @@ def may_keep(station: str, storage_mb: float, content: Content) -> bool:
 
 def still_placed(snapshot: Snapshot, placement: Mapping[str, list[str]]) -> dict[str, list[str]]:
     """By station, the part of an earlier placement that the snapshot still allows."""
-    contents = {content.id: content for content in snapshot.contents}
+    library = snapshot.library
     kept: dict[str, list[str]] = {}
     for station in snapshot.stations:
         kept[station.id], free_mb = [], station.storage_mb
         for name in placement.get(station.id, ()):
-            if name in contents and may_keep(station.id, free_mb, contents[name]):
+            if (content := library.get(name)) and may_keep(station.id, free_mb, content):
                 kept[station.id].append(name)
-                free_mb -= contents[name].size_mb
+                free_mb -= content.size_mb
     return kept

@@ -30,7 +30,7 @@ from scipy import sparse
 
 from cellcache.controller.plan import Route, Solver
 from cellcache.controller.solvers import milp
-from cellcache.controller.solvers.arrays import ROUNDING, Costs, slowest_rtt_ms
+from cellcache.controller.solvers.arrays import ROUNDING, Costs
 from cellcache.topology.errors import InputError
 from cellcache.topology.snapshot import Content, Link, Request, Snapshot
 
@@ -96,7 +96,7 @@ class ArcFlow:
         last_links: dict[str, int] = {}
         dearest_into: dict[str, float] = {}
         for link in links:
-            if link.rtt_ms > slowest_rtt_ms(content):  # (6)
+            if link.rtt_ms > content.slowest_rtt_ms:  # (6)
                 continue
             last = link.head == request.user
             strain = content.min_throughput_mbps * link.rtt_ms / 1000 / content.buffer_mbit

@@ -11,7 +11,7 @@ from cellcache.controller.solvers.jit import Flags, Floats, Ints
 from cellcache.topology.snapshot import Content, Request, Snapshot
 
 ROUNDING = 1 + 1e-12
-"""Limits stretch by this much, so that a sum or a product that meets one exactly is within it."""
+"""Storage stretches by this much, so that sizes that add up to it exactly fit."""
 
 
 @dataclass(frozen=True)
@@ -60,11 +60,6 @@ class Network:
         return len(self.sources) - 1
 
 
-def slowest_rtt_ms(content: Content) -> float:
-    """The RTT at which a link's strain reaches 1."""
-    return 1000 * content.buffer_mbit / content.min_throughput_mbps * ROUNDING
-
-
 def _strain_a_ms(content: Content) -> float:
     """Finite even for a vanishing buffer, so that a link of no delay has no strain."""
     return min(content.min_throughput_mbps / content.buffer_mbit / 1000, sys.float_info.max)
@@ -90,8 +85,8 @@ def index(snapshot: Snapshot, costs: Costs) -> Network:
     # Contents that can use the same links end up side by side, and share their shortest paths.
     # The rest of the order makes the inner loops' branches predictable.
     contents = [content for content in snapshot.contents if content.id in wanted]
-    contents.sort(key=lambda content: (slowest_rtt_ms(content), content.size_mb, len(wanted[content.id])))
-    slowest = [slowest_rtt_ms(content) for content in contents]
+    contents.sort(key=lambda content: (content.slowest_rtt_ms, content.size_mb, len(wanted[content.id])))
+    slowest = [content.slowest_rtt_ms for content in contents]
     rtts = np.concatenate(([-1.0], np.sort(wired[:, 2])))
 
     access = [

@@ -189,6 +189,12 @@ class PlanningSpec(Model):
     method: Literal["exact", "fast", "arc-flow"] = "exact"
     solver: Literal["highs", "gurobi"] = "highs"
     deadline_ms: Positive = 500
+    prefetch: Literal["none", "next", "whole"] | None = None
+    """What a copy pulls ahead of its readers. Here and below, None leaves the choice to the policy."""
+    eviction: Literal["lru", "lfu", "sieve"] | None = None
+    distance: Literal["hops", "rtt"] | None = None
+    demand_half_life: Annotated[float, Field(ge=1, le=1e9)] = 300
+    """In arrivals, so that the memory is as informative at any load."""
 
 
 class ScaleSpec(Model):

@@ -56,7 +56,7 @@ def candidates(snapshot: Snapshot, context: Context, request_id: str) -> list[Ca
 class _Descent:
     def __init__(self, snapshot: Snapshot, context: Context, explain: str | None = None) -> None:
         self._snapshot, self._context, self._explain = snapshot, context, explain
-        self._contents = {content.id: content for content in snapshot.contents}
+        self._contents = snapshot.library
         self._links = LinkPrices(snapshot, context)
         self._sources, self._origin = self._links.idle.sources, len(snapshot.stations)
         self._copies = Copies(snapshot, context, self._links, self._reading_ms)

@@ -46,7 +46,7 @@ class Copies:
     ) -> None:
         self._stations, self._segment_mb, self._reading_ms = snapshot.stations, context.segment_mb, reading_ms
         self._slow = links.slow
-        self._contents = {content.id: content for content in snapshot.contents}
+        self._contents = snapshot.library
         self._distance_ms = np.minimum(links.idle.wired()[:, :-1], UNREACHABLE_MS)
         self._from_origin_ms = self._distance_ms[-1] + BACKHAUL_MS
         self._demand = Counter(request.content for request in snapshot.requests), context.demand
