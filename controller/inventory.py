@@ -73,6 +73,8 @@ class Inventory(Model):
     replan_s: Annotated[float, Field(ge=0.05, le=3600)] = 1
     silence_s: Annotated[float, Field(ge=0.3, le=3600)] = SILENCE_S
     """A link or a server is lost after this long unheard. Probe periods and time-outs scale with it."""
+    table: Annotated[int, Field(ge=0, le=254)] = 0
+    """The flow table that the controller writes to, in every switch."""
 
     @model_validator(mode="after")
     def _consistent(self) -> "Inventory":

@@ -22,6 +22,8 @@ class ReportedRequest(Model):
     user: Id
     content: Id
     progress: Share = 0
+    opened_s: float | None = None
+    """When the user asked, by the controller's clock. When the report came, if left out."""
 
 
 class Report(Model):

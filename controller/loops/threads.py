@@ -1,4 +1,4 @@
-"""The threads and the clock around the service: one steps it, one plans, and others take turns with it."""
+"""The threads and the clock around the service. They take turns with it, and whoever changes it steps it."""
 
 import logging
 import os
@@ -12,11 +12,8 @@ from cellcache.controller.inventory import Inventory
 from cellcache.controller.loops.planner import Worker, WorkerLost
 from cellcache.controller.plan import Options
 from cellcache.controller.policies.registry import policy_name
-from cellcache.controller.service.service import Service
+from cellcache.controller.service.service import ROUTINE_S, Service
 from cellcache.topology.errors import InputError, RunError
-
-_ROUTINE_S = 0.1
-_GATHER_S = 0.008  # Barrier replies come in crowds, and one step serves them all.
 
 
 class ServiceLoops:
@@ -25,35 +22,53 @@ class ServiceLoops:
         self.service = Service(inventory, policy, now_s(), state_path)
         planning = inventory.planning
         self.worker = Worker(Options(planning.method, planning.solver, planning.deadline_ms))
-        self.turn = threading.Condition()
-        """Hold it to touch the service. It is notified after every step."""
-        self.urgent = threading.Event()
+        self.turn = threading.RLock()
+        """Hold it to touch the service."""
+        self._waiting: dict[threading.Condition, Callable[[], object]] = {}
+        self._planner_is_idle = False
 
     @contextmanager
     def changing(self) -> Iterator[Service]:
-        """A turn with the service, followed soon by a step."""
+        """A turn with the service, which ends with a step."""
         with self.turn:
             yield self.service
-        self.urgent.set()
+            self.step()
 
-    def wait_for(self, condition: Callable[[], object], timeout_s: float) -> bool:
-        """Call it while holding `turn`."""
-        return bool(self.turn.wait_for(condition, real_s(timeout_s)))
+    def step(self) -> None:
+        """Call it while holding `turn`. It wakes those whose wait is over, and nobody else."""
+        _or_exit(lambda: self.service.step(now_s()))
+        self._wake()
+
+    def plan_or_step(self) -> None:
+        """In place of `step`. A plan that can start now comes first, and the step follows it."""
+        if self._planner_is_idle and self.service.plan_is_due(now_s()):
+            self._wake()
+        else:
+            self.step()
+
+    def wait_for(self, condition: Callable[[], object], timeout_s: float | None) -> bool:
+        """Call it while holding `turn`. The condition is checked after every step."""
+        waiter = threading.Condition(self.turn)
+        self._waiting[waiter] = condition
+        try:
+            return bool(waiter.wait_for(condition, None if timeout_s is None else real_s(timeout_s)))
+        finally:
+            del self._waiting[waiter]
 
     def start(self) -> None:
         for loop in (self._step_forever, self._plan_forever):
             threading.Thread(target=_or_exit, args=(loop,), daemon=True).start()
 
+    def _wake(self) -> None:
+        for waiter, condition in self._waiting.items():
+            if condition():
+                waiter.notify()
+
     def _step_forever(self) -> None:
-        took_s = 0.0
         while True:
-            if self.urgent.wait(real_s(_ROUTINE_S)):
-                sleep(min(_ROUTINE_S, max(_GATHER_S, took_s / 4)))  # Slow steps leave others a turn.
-            self.urgent.clear()
+            sleep(ROUTINE_S)
             with self.turn:
-                self.service.step(started_s := now_s())
-                self.turn.notify_all()
-            took_s = now_s() - started_s
+                self.step()
 
     def _plan_forever(self) -> None:
         service = self.service
@@ -62,7 +77,9 @@ class ServiceLoops:
                 # Loaded first, so that the snapshot does not age while the worker starts.
                 self.worker.call(policy := service.policy)
                 with self.turn:
-                    self.turn.wait_for(lambda: service.plan_is_due(now_s()))
+                    self._planner_is_idle = True
+                    self.wait_for(lambda: service.plan_is_due(now_s()), None)
+                    self._planner_is_idle = False
                     if policy != service.policy:
                         continue
                     problem = service.take_problem(now_s())
@@ -72,16 +89,16 @@ class ServiceLoops:
                 with self.changing():
                     service.journal.incident(now_s(), "solver lost" if lost else "plan refused", str(error))
                     service.replan()
-                sleep(_ROUTINE_S if lost else service.inventory.replan_s)
+                sleep(ROUTINE_S if lost else service.inventory.replan_s)
                 continue
             with self.changing():
                 service.adopt(now_s(), policy_name(policy), problem, decision)
 
 
-def _or_exit(loop: Callable[[], None]) -> None:
-    """A controller that has lost one of its loops would look alive, so it ends and can be restarted."""
+def _or_exit(work: Callable[[], None]) -> None:
+    """A controller that can no longer step or plan would look alive, so it ends and can be restarted."""
     try:
-        loop()
+        work()
     except Exception:
         logging.getLogger("cellcache").exception("the controller failed")
         os._exit(1)

@@ -1,18 +1,27 @@
 """Flows to OpenFlow 1.3 messages, and back."""
 
+import struct
 from collections.abc import Collection
 from functools import lru_cache
 from typing import Any
 
 from cellcache.controller.inventory import GATEWAY_MAC
-from cellcache.controller.openflow.flows import Flow, Match
+from cellcache.controller.openflow.flows import Flow, FlowKey
 from cellcache.controller.openflow.runtime import PROTOCOL, arp, ethernet, ofproto, packet, parser
 
 COOKIE = 0xCE11CAC4E
 """Marks our flows. Those with another cookie are somebody else's, and are left alone."""
+UNASKED_XID = 0
+"""For a message that expects no answer."""
 _WHOLE_COOKIE = 2**64 - 1
-_ANY = parser.OFPMatch()
 _FOREIGN_ACTIONS = -1  # No port has this number, so a flow that was tampered with never equals ours.
+
+# Flow mods are packed here (OpenFlow 1.3, 7.3.4.1): the runtime's classes take twenty times as long.
+_HEADER = struct.Struct(ofproto.OFP_HEADER_PACK_STR)
+_FLOW_MOD = struct.Struct(ofproto.OFP_FLOW_MOD_PACK_STR0)
+_TYPE_AND_LENGTH = struct.Struct("!HH")
+_OUTPUT = struct.Struct(ofproto.OFP_ACTION_OUTPUT_PACK_STR)
+_ETH_DST = ofproto.OXM_OF_ETH_DST.to_bytes(4, "big")
 
 
 def encode(message: Any, xid: int) -> bytes:
@@ -21,53 +30,53 @@ def encode(message: Any, xid: int) -> bytes:
     return bytes(message.buf)
 
 
-class _Packed:
-    """A part of a message, serialised once. Flows share actions, and each match is used at least twice."""
+def _message(kind: int, xid: int, body: bytes = b"") -> bytes:
+    return _HEADER.pack(ofproto.OFP_VERSION, kind, _HEADER.size + len(body), xid) + body
 
-    def __init__(self, part: Any) -> None:
-        part.serialize(packed := bytearray(), 0)
-        self._packed, self.len = bytes(packed), len(packed)
 
-    def serialize(self, buffer: bytearray, offset: int) -> int:
-        buffer[offset:] = self._packed
-        return self.len
+def _mac_field(mac: object) -> bytes:
+    """Apart from other fields, since every path has new ones."""
+    return _ETH_DST + bytes.fromhex(str(mac).replace(":", ""))
 
 
 @lru_cache(maxsize=4096)
-def _match(fields: Match) -> _Packed:
-    return _Packed(parser.OFPMatch(**dict(fields)))
+def _field(name: str, value: object) -> bytes:
+    ofproto.oxm_serialize(*ofproto.oxm_from_user(name, value), packed := bytearray(), 0)
+    return bytes(packed)
 
 
-@lru_cache(maxsize=1024)
-def _instructions(set_mac: str | None, out_port: int | None) -> list[_Packed]:
-    actions = [parser.OFPActionSetField(eth_dst=set_mac)] if set_mac else []
-    if out_port is not None:
-        actions.append(parser.OFPActionOutput(out_port, ofproto.OFPCML_NO_BUFFER))
-    return [_Packed(parser.OFPInstructionActions(ofproto.OFPIT_APPLY_ACTIONS, actions))] if actions else []
+def _match(key: FlowKey) -> bytes:
+    # In the order of their numbers, which puts each after those that it depends on.
+    fields = b"".join(sorted(_mac_field(v) if name == "eth_dst" else _field(name, v) for name, v in key[1]))
+    length = _TYPE_AND_LENGTH.size + len(fields)
+    return _TYPE_AND_LENGTH.pack(ofproto.OFPMT_OXM, length) + fields + bytes(-length % 8)
 
 
-def _flow_mod(flow: Flow, instructions: list[_Packed], **fields: int) -> Any:
-    message = parser.OFPFlowMod(PROTOCOL, cookie=COOKIE, priority=flow.priority, match=_ANY, **fields)
-    message.match, message.instructions = _match(flow.match), instructions
-    return message
+def _instructions(flow: Flow) -> bytes:
+    actions = b""
+    if flow.set_mac:
+        actions = _TYPE_AND_LENGTH.pack(ofproto.OFPAT_SET_FIELD, 16) + _mac_field(flow.set_mac) + bytes(2)
+    if flow.out_port is not None:
+        actions += _OUTPUT.pack(ofproto.OFPAT_OUTPUT, _OUTPUT.size, flow.out_port, ofproto.OFPCML_NO_BUFFER)
+    if not actions:
+        return b""
+    return _TYPE_AND_LENGTH.pack(ofproto.OFPIT_APPLY_ACTIONS, 8 + len(actions)) + bytes(4) + actions
 
 
-def add(flow: Flow) -> Any:
-    """An add replaces the flow with the same match and priority in one step."""
-    return _flow_mod(flow, _instructions(flow.set_mac, flow.out_port))
+def flow_mod(table: int, key: FlowKey, flow: Flow | None, xid: int) -> bytes:
+    """Add the flow, which replaces the one with its key in one step. None removes ours with that key."""
+    command, mask = (ofproto.OFPFC_ADD, 0) if flow else (ofproto.OFPFC_DELETE_STRICT, _WHOLE_COOKIE)
+    anywhere = ofproto.OFP_NO_BUFFER, ofproto.OFPP_ANY, ofproto.OFPG_ANY
+    body = _FLOW_MOD.pack(COOKIE, mask, table, command, 0, 0, key[0], *anywhere, 0) + _match(key)
+    return _message(ofproto.OFPT_FLOW_MOD, xid, body + _instructions(flow) if flow else body)
 
 
-def delete(flow: Flow) -> Any:
-    anywhere = {"out_port": ofproto.OFPP_ANY, "out_group": ofproto.OFPG_ANY}
-    return _flow_mod(flow, [], command=ofproto.OFPFC_DELETE_STRICT, cookie_mask=_WHOLE_COOKIE, **anywhere)
+def barrier(xid: int) -> bytes:
+    return _message(ofproto.OFPT_BARRIER_REQUEST, xid)
 
 
-def barrier() -> Any:
-    return parser.OFPBarrierRequest(PROTOCOL)
-
-
-def read_flows() -> Any:
-    return parser.OFPFlowStatsRequest(PROTOCOL, table_id=0)
+def read_flows(table: int, xid: int) -> bytes:
+    return encode(parser.OFPFlowStatsRequest(PROTOCOL, table_id=table), xid)
 
 
 def decode(switch: str, entry: Any) -> Flow:

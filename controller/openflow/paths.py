@@ -1,19 +1,24 @@
 """The life of a path, in the order that keeps every packet on a whole one.
 
 laying    its labelled flows are going in; nothing leads into them yet
-entering  those are confirmed, so its ingress flows go in, replacing an older path's
+opening   in place of laying, when its channel carries nothing: its ingress flows go in with the others
+entering  the labelled flows are confirmed, so its ingress flows go in, replacing an older path's
 live      all is confirmed: clients may be pointed at it
 closing   nobody has needed it for a while, so its ingress flows go; the labelled ones follow later
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
 from cellcache.controller.openflow.flows import Flow, PathFlows, Wiring
 from cellcache.controller.openflow.table import SwitchTable
+from cellcache.controller.openflow.wanted import WantedFlows
 from cellcache.controller.plan import Route
+
+Stage = Literal["laying", "opening", "entering", "live", "closing"]
+_WITH_INGRESS = ("opening", "entering", "live")
 
 
 @dataclass
@@ -22,7 +27,7 @@ class Path:
     route: Route
     address: str
     """The source's address on this path."""
-    stage: Literal["laying", "entering", "live", "closing"] = "laying"
+    stage: Stage = "laying"
     request: str = ""
     content: str = ""
     """What it was first wanted for."""
@@ -42,23 +47,34 @@ class PathSet:
 
 
 class Paths:
-    def __init__(self, wiring: Wiring, drain_s: float, state: PathSet | None = None) -> None:
+    def __init__(
+        self, wiring: Wiring, flows: WantedFlows, drain_s: float, state: PathSet | None = None
+    ) -> None:
         self.state = state or PathSet()
         self.revision = 0
-        """Rises whenever `flows` may have changed."""
+        """Rises at each change that a restarted controller must know of, or it could break a transfer."""
         self._wiring = wiring
+        self._wanted_flows = flows
         self._drain_s = drain_s
-        self._wanted: set[int] = set()
+        self._wanted: dict[Route, Path] = {}
+        self._coming: list[Path] = []
+        """The wanted paths that are not live yet."""
+        self._known = {(path.address, path.route): path for path in self.state.paths.values()}
+        self._entrances: Counter[tuple[str, str]] = Counter()
+        """By channel, how many of its paths have ingress flows."""
         self._idle_since_s: dict[int, float] = {}
         self._flows: dict[int, PathFlows] = {}
+        for path in list(self.state.paths.values()):
+            flows.claim(path.label, self.flows_of(path).labelled)
+            stage, path.stage = path.stage, "laying"
+            self._move(path, stage)
 
     def want(self, routes: Iterable[Route]) -> dict[Route, Path]:
         """Make these the wanted routes, and give each a path."""
         by_ends: dict[tuple[str, str], list[Route]] = defaultdict(list)
         for route in dict.fromkeys(routes):
             by_ends[route[0], route[-1]].append(route)
-        existing = {(path.address, path.route): path for path in self.state.paths.values()}
-        current = {p.route: p for p in self.state.paths.values() if p.label in self._wanted}
+        current = self._wanted
         result: dict[Route, Path] = {}
         for (source, _), siblings in by_ends.items():
             result |= {route: current[route] for route in siblings if route in current}
@@ -68,80 +84,97 @@ class Paths:
                 if route in result:
                     continue
                 if free:
-                    result[route] = self._lay(route, free[0], existing.get((free.pop(0), route)))
+                    result[route] = self._lay(route, free.pop(0))
                 else:  # More paths between two hosts than the source has addresses.
                     result[route] = next(result[other] for other in siblings if other in result)
-        self._wanted = {path.label for path in result.values()}
+        self._wanted = {path.route: path for path in result.values()}
+        self._coming = [path for path in self._wanted.values() if path.stage != "live"]
         return result
 
     def ready(self, path: Path, tables: Mapping[str, SwitchTable]) -> bool:
-        flows = self._flows_of(path)
+        flows = self.flows_of(path)
         return path.stage == "live" and _confirmed((*flows.ingress, *flows.labelled), tables)
 
-    def advance(self, now_s: float, tables: Mapping[str, SwitchTable], in_use: Collection[int]) -> list[Path]:
-        """Move each path on as far as the switches' confirmations allow. Returns those that are gone."""
+    def advance(self, tables: Mapping[str, SwitchTable]) -> list[Path]:
+        """Move the wanted paths on as far as the switches' confirmations allow. Returns those now live."""
+        for path in self._coming:
+            flows = self.flows_of(path)
+            if path.stage != "entering" and _confirmed(flows.labelled, tables):
+                self._move(path, "entering")
+            if path.stage == "entering" and _confirmed(flows.ingress, tables):
+                path.stage = "live"
+        arrived = [path for path in self._coming if path.stage == "live"]
+        if arrived:
+            self._coming = [path for path in self._coming if path.stage != "live"]
+        return arrived
+
+    def sweep(self, now_s: float, tables: Mapping[str, SwitchTable], in_use: Collection[int]) -> list[Path]:
+        """Close the paths that nobody has needed for a while. Returns those that are gone."""
         paths, gone = self.state.paths, []
+        wanted = {path.label for path in self._wanted.values()}
         # A channel's older paths stay whole until the wanted one has taken over.
-        changing = {paths[label].channel for label in self._wanted if paths[label].stage != "live"}
-        for path in list(paths.values()):
-            flows, before = self._flows_of(path), path.stage
-            if path.label in self._wanted:
-                if path.stage == "laying" and _confirmed(flows.labelled, tables):
-                    path.stage = "entering"
-                    paths[path.label] = paths.pop(path.label)
-                if path.stage == "entering" and _confirmed(flows.ingress, tables):
-                    path.stage = "live"
+        changing = {path.channel for path in self._coming}
+        for path in [path for label, path in paths.items() if label not in wanted]:
             if path.stage == "closing":
                 needed = any(f.switch in tables and tables[f.switch].may_have(f) for f in self._own(path))
             else:
-                needed = path.label in self._wanted or path.label in in_use or path.channel in changing
+                needed = path.label in in_use or path.channel in changing
             if needed:
                 self._idle_since_s.pop(path.label, None)
             elif now_s - self._idle_since_s.setdefault(path.label, now_s) >= self._drain_s:
                 del self._idle_since_s[path.label]
-                if path.stage == "closing":
-                    gone.append(paths.pop(path.label))
-                    del self._flows[path.label]
-                path.stage = "closing"
-            self.revision += path.stage != before
-        self.revision += len(gone)
+                self.revision += 1
+                if path.stage != "closing":
+                    self._move(path, "closing")
+                    continue
+                gone.append(paths.pop(path.label))
+                del self._known[path.address, path.route]
+                self._wanted_flows.release(path.label, self._flows.pop(path.label).labelled)
         return gone
 
-    def flows(self) -> Iterator[Flow]:
-        """The flows that should be in the switches now. Of two with one key, the later counts."""
-        for path in self.state.paths.values():
-            flows = self._flows_of(path)
-            yield from flows.labelled
-            if path.stage in ("entering", "live"):
-                yield from flows.ingress
+    def flows_of(self, path: Path) -> PathFlows:
+        if path.label not in self._flows:
+            self._flows[path.label] = self._wiring.path_flows(path.label, path.route, path.address)
+        return self._flows[path.label]
 
     def at(self, switch: str) -> Iterator[tuple[int, Flow]]:
         """The paths' flows in one switch, each with its path's label."""
         for label, path in self.state.paths.items():
-            flows = self._flows_of(path)
+            flows = self.flows_of(path)
             yield from ((label, flow) for flow in (*flows.ingress, *flows.labelled) if flow.switch == switch)
 
-    def _lay(self, route: Route, address: str, path: Path | None) -> Path:
+    def _lay(self, route: Route, address: str) -> Path:
+        path, state = self._known.get((address, route)), self.state
         if path is None:
-            path = self.state.paths[self.state.next_label] = Path(self.state.next_label, route, address)
-            self.state.next_label = self.state.next_label % 0xFFFFFFFF + 1
-        elif path.stage == "closing":
-            path.stage = "laying"
-        elif path.stage != "laying":  # It may carry traffic, so its ingress stays; it takes the lead again.
-            path.stage = "entering"
-            self.state.paths[path.label] = self.state.paths.pop(path.label)
-        self.revision += 1
+            path = Path(state.next_label, route, address)
+            state.paths[path.label] = self._known[address, route] = path
+            state.next_label = state.next_label % 0xFFFFFFFF + 1
+            self._wanted_flows.claim(path.label, self.flows_of(path).labelled)
+        self._idle_since_s.pop(path.label, None)
+        if path.stage in ("laying", "closing"):
+            self._move(path, "laying" if path.channel in self._entrances else "opening")
+        elif path.stage != "opening":  # It may carry traffic, so its ingress stays; it takes the lead again.
+            self._move(path, "entering")
         return path
+
+    def _move(self, path: Path, stage: Stage) -> None:
+        """A path that gets or keeps ingress flows takes its channel's lead."""
+        had, has, ingress = path.stage in _WITH_INGRESS, stage in _WITH_INGRESS, self.flows_of(path).ingress
+        path.stage = stage
+        self._entrances[path.channel] += has - had
+        if has:
+            self.state.paths[path.label] = self.state.paths.pop(path.label)
+            self._wanted_flows.claim(path.label, ingress)
+            self.revision += self._entrances[path.channel] > 1
+        elif had:
+            self._wanted_flows.release(path.label, ingress)
+        if not self._entrances[path.channel]:
+            del self._entrances[path.channel]
 
     def _own(self, path: Path) -> tuple[Flow, ...]:
         """The ingress flows that lead into the path's labelled flows."""
-        flows = self._flows_of(path)
+        flows = self.flows_of(path)
         return flows.ingress if flows.labelled else ()
-
-    def _flows_of(self, path: Path) -> PathFlows:
-        if path.label not in self._flows:
-            self._flows[path.label] = self._wiring.path_flows(path.label, path.route, path.address)
-        return self._flows[path.label]
 
 
 def _confirmed(flows: Iterable[Flow], tables: Mapping[str, SwitchTable]) -> bool:

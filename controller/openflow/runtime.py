@@ -13,6 +13,7 @@ def _module(name: str) -> Any:
 
 app_manager = _module("base.app_manager")
 connection = _module("controller.controller")
+framing = _module("ofproto.ofproto_parser")
 handler = _module("controller.handler")
 handler_app = _module("controller.ofp_handler")
 ofp_event = _module("controller.ofp_event")

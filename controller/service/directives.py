@@ -2,11 +2,12 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import chain, pairwise
 
-from cellcache.controller.openflow.flows import Flow, FlowKey, Wiring
+from cellcache.controller.openflow.flows import FlowKey, Wiring
 from cellcache.controller.openflow.paths import Path, Paths, PathSet
 from cellcache.controller.openflow.table import SwitchTable
+from cellcache.controller.openflow.wanted import WantedFlows
 from cellcache.controller.plan import Route
 from cellcache.controller.planning.fills import Fill
 from cellcache.controller.planning.state import NetworkState
@@ -35,18 +36,16 @@ class Dispatcher:
         state: Dispatched | None = None,
     ) -> None:
         self.state = state or Dispatched()
-        self.paths = Paths(wiring, drain_s, self.state.paths)
+        self.wanted = WantedFlows(wiring.servers)
+        self.wanted.claim("fixed", wiring.fixed_flows())
+        self.paths = Paths(wiring, self.wanted, drain_s, self.state.paths)
+        self.lagging = False
+        """Some user or cache has yet to be pointed at its planned path."""
         self._core = core
         self._wiring = wiring
         self._journal = journal
         self._wanted: dict[Route, Path] = {}
-        self._attached: set[tuple[str, str]] = set()
-        self._standing: dict[str, dict[FlowKey, Flow]] = {switch: {} for switch in wiring.servers}
-        """By switch, the flows that no path owns."""
-        for flow in wiring.fixed_flows():
-            self._standing[flow.switch][flow.key] = flow
-        self._desired: dict[str, dict[FlowKey, Flow]] = {}
-        self._desired_revision = -1
+        self._cells: dict[str, tuple[str, ...]] = {}
 
     def follow_plan(self) -> None:
         """Call after any change to routes, fills or attachments."""
@@ -58,38 +57,49 @@ class Dispatcher:
         for route, request_id, content in uses:
             if not (path := self._wanted[route]).content:
                 path.request, path.content = request_id, content
-        attached = {(user, station) for user, stations in memory.cells.items() for station in stations}
-        for attachment in sorted(attached ^ self._attached):
-            for flow in self._wiring.attachment_flows(*attachment):
-                if attachment in attached:
-                    self._standing[flow.switch][flow.key] = flow
-                else:
-                    del self._standing[flow.switch][flow.key]
-        self._attached = attached
-        self._desired_revision = -1
+        for user, stations in memory.cells.items():
+            if stations != (before := self._cells.get(user, ())):
+                for station in set(before).difference(stations):
+                    self.wanted.release("attached", self._wiring.attachment_flows(user, station))
+                for station in set(stations).difference(before):
+                    self.wanted.claim("attached", self._wiring.attachment_flows(user, station))
+                self._cells[user] = stations
+        self.lagging = True
 
-    def advance(self, now_s: float, tables: Mapping[str, SwitchTable], using: Collection[int]) -> None:
-        """`using` are the paths that agents still have transfers on."""
+    def advance(self, now_s: float, tables: Mapping[str, SwitchTable]) -> bool:
+        """Act on the switches' confirmations. True if any user or cache is now pointed elsewhere."""
+        for path in self.paths.advance(tables):
+            if not path.announced:
+                path.announced = True
+                self._announce(now_s, "add", path)
+        if not self.lagging:
+            return False
+        before = self.state.serving, self.state.filling
+        self._point(tables)
+        return before != (self.state.serving, self.state.filling)
+
+    def sweep(self, now_s: float, tables: Mapping[str, SwitchTable], using: Collection[int]) -> bool:
+        """Remove idle paths, and say whether any went. `using` are those that agents have transfers on."""
         state = self.state
         in_use = {*using, *state.serving.values()}
         in_use.update(label for copies in state.filling.values() for f in copies.values() for _, label in f)
-        for path in self.paths.advance(now_s, tables, in_use):
+        gone = self.paths.sweep(now_s, tables, in_use)
+        for path in gone:
             if path.announced:
                 self._announce(now_s, "remove", path)
-        for path in self._wanted.values():
-            if path.stage == "live" and not path.announced:
-                path.announced = True
-                self._announce(now_s, "add", path)
-        self._point(tables)
+        return bool(gone)
 
-    def desired(self) -> dict[str, dict[FlowKey, Flow]]:
-        """By switch, the flows that it should hold now."""
-        if self._desired_revision != self.paths.revision:
-            self._desired_revision = self.paths.revision
-            self._desired = {switch: flows.copy() for switch, flows in self._standing.items()}
-            for flow in self.paths.flows():
-                self._desired[flow.switch][flow.priority, flow.match] = flow
-        return self._desired
+    def awaited(self, request_ids: Collection[str]) -> dict[str, set[FlowKey]]:
+        """By switch, the flows of the paths that these requests need before they can start."""
+        memory = self._core.memory
+        keys: dict[str, set[FlowKey]] = {}
+        for request in (memory.requests[i] for i in request_ids if i not in self.state.serving):
+            if request.route is not None:
+                fills = memory.fills.get(request.route[0], {}).get(request.content, ())
+                for route in (request.route, *(fill.route for fill in fills)):
+                    for flow in chain(*self.paths.flows_of(self._wanted[route])):
+                        keys.setdefault(flow.switch, set()).add(flow.key)
+        return keys
 
     def path_of(self, request_id: str) -> Path | None:
         return self.state.paths.paths.get(self.state.serving.get(request_id, 0))
@@ -124,7 +134,7 @@ class Dispatcher:
             },
             "rejected": {i: request.reason for i, request in memory.requests.items() if request.reason},
             "caches": caches,
-            "broken": [label for label, path in paths.items() if self._broken(path.route, live)],
+            "broken": self._broken_paths(live),
             "watched": sorted({request.user for request in memory.requests.values()}),
         }
 
@@ -143,7 +153,7 @@ class Dispatcher:
                     unready.add((station, content))
                     labelled = told
                 filling.setdefault(station, {})[content] = labelled
-        serving = {}
+        serving, behind = {}, False
         for request_id, request in memory.requests.items():
             if request.route is None:
                 continue
@@ -153,7 +163,8 @@ class Dispatcher:
                 label = path.label
             if label is not None:
                 serving[request_id] = label
-        state.serving = serving
+            behind |= label != path.label
+        state.serving, self.lagging = serving, behind or bool(unready)
         # A source that the plan has dropped keeps its fills until its users have been pointed elsewhere.
         for station, content in self._read():
             if told := state.filling.get(station, {}).get(content, []):
@@ -170,6 +181,13 @@ class Dispatcher:
             for request_id, label in self.state.serving.items()
             if request_id in requests
         }
+
+    def _broken_paths(self, live: Collection[tuple[str, str]]) -> list[int]:
+        core = self._core
+        usable = (link for link in self._wiring.ports if link[1] != core.layout.origin)
+        if not (core.down_servers or core.down_switches) and all(link in live for link in usable):
+            return []
+        return [label for label, path in self.state.paths.paths.items() if self._broken(path.route, live)]
 
     def _broken(self, route: Route, live: Collection[tuple[str, str]]) -> bool:
         """Radio links are left to the user, who knows before we do."""

@@ -32,6 +32,8 @@ class Reports:
         self.owners = owners
         """By request, the agent that speaks for it."""
         self.server_heard_s: dict[str, float] = {}
+        self.unrouted: dict[str, float] = {}
+        """The requests that have yet to be given a route, each with the time at which its user asked."""
         self._core = core
         self._wiring = wiring
         self._agents: dict[str, _Agent] = {}
@@ -52,6 +54,8 @@ class Reports:
             self.close(request_id)
         for request_id, request in begun.items():
             self.open(now_s, request_id, request.user, request.content, report.agent)
+            if request.opened_s is not None:
+                self.unrouted[request_id] = min(now_s, request.opened_s)
         for request_id, request in report.requests.items():
             core.memory.requests[request_id].progress = request.progress
         self._renewed_s.update((i, now_s) for i in (*report.requests, *report.reading) if i in self.owners)
@@ -73,10 +77,12 @@ class Reports:
     def open(self, now_s: float, request_id: str, user: str, content: str, owner: str) -> None:
         self._core.open(request_id, user, content, pinned=owner == STOCK)
         self.owners[request_id], self._renewed_s[request_id] = owner, now_s
+        self.unrouted[request_id] = now_s
 
     def close(self, request_id: str) -> None:
         self._core.close(request_id)
         del self.owners[request_id], self._renewed_s[request_id]
+        self.unrouted.pop(request_id, None)
 
     def expire(self, now_s: float) -> bool:
         """Forget silent agents and their requests. True if any request was closed."""

@@ -11,7 +11,6 @@ from cellcache.controller.inventory import Inventory
 from cellcache.controller.openflow.flows import Wiring
 from cellcache.controller.openflow.table import SwitchTable
 from cellcache.controller.planning.decide import Decision, Problem
-from cellcache.controller.planning.rtt import link_key
 from cellcache.controller.planning.stand_in import stand_in
 from cellcache.controller.planning.state import NetworkState
 from cellcache.controller.policies.registry import policy_name
@@ -19,9 +18,13 @@ from cellcache.controller.protocol import Directives, Report
 from cellcache.controller.service import state_file
 from cellcache.controller.service.directives import Dispatcher
 from cellcache.controller.service.journal import Journal
+from cellcache.controller.service.liveness import Liveness
 from cellcache.controller.service.metrics import Metrics
 from cellcache.controller.service.reports import STOCK, Reports
 
+ROUTINE_S = 0.1
+"""How often to look for silences and for idle paths."""
+_PRECEDENCE_S = 0.05  # How long other changes wait while new requests' paths go in.
 _STAND_IN_S = 0.25  # How long a request with no working route waits for a plan.
 
 
@@ -40,21 +43,23 @@ class Service:
         self.dispatcher = Dispatcher(
             self.core, self.wiring, self.journal, inventory.silence_s / 2, saved.dispatched if saved else None
         )
+        self.liveness = Liveness(self.core, self.wiring)
         self.tables: dict[str, SwitchTable] = {}
         self.directives: Directives | None = None
         """None until the controller knows enough to improve on what agents were last told."""
         self.version = 0
         self.last_problem: Problem | None = None
-        self._send: dict[str, Callable[[bytes], None]] = {}
-        self._state_path = state_path
-        self._digest = state_file.network_digest(inventory)
+        self._send: dict[str, Callable[[bytes], object]] = {}
+        self._file = state_file.StateFile(state_path, inventory, self.journal) if state_path else None
         self._saved_at: tuple[int, int] | None = None
-        self._save_failed = False
         self._started_s = now_s
         self._awake = False
-        self._down_ports: set[tuple[str, int]] = set()
-        self._live: set[tuple[str, str]] = set()
-        self._opened_s: dict[str, float | None] = dict.fromkeys(self.dispatcher.state.serving)
+        self._routine_s = 0.0
+        self._news = True
+        """Something has been heard that may change what is alive."""
+        self._untold = True
+        """The directives may be out of date."""
+        self._precedence_until_s = 0.0
         self._plan_due_s = now_s
         self._untaken_s: float | None = None
         self._unplanned_s: float | None = None
@@ -69,22 +74,23 @@ class Service:
 
     # Switches
 
-    def switch_up(self, switch: str, send: Callable[[bytes], None], ports_up: dict[int, bool]) -> None:
-        self.tables[switch] = SwitchTable(switch, self.inventory.silence_s)
-        self._send[switch] = send
-        self._down_ports = {end for end in self._down_ports if end[0] != switch}
-        self._down_ports.update((switch, port) for port, up in ports_up.items() if not up)
+    def switch_up(self, switch: str, send: Callable[[bytes], object], ports_up: dict[int, bool]) -> None:
+        inventory = self.inventory
+        self.tables[switch] = SwitchTable(switch, inventory.table, inventory.silence_s, self.journal.incident)
+        self._send[switch], self._news = send, True
+        self.liveness.set_ports(switch, ports_up)
 
     def switch_down(self, switch: str) -> None:
         del self.tables[switch], self._send[switch]
+        self._news = True
 
     def port_changed(self, switch: str, port: int, up: bool) -> None:
-        (self._down_ports.discard if up else self._down_ports.add)((switch, port))
+        self.liveness.set_port(switch, port, up)
+        self._news = True
 
-    def switch_error(self, now_s: float, switch: str, detail: str) -> None:
-        self.tables[switch].on_error()
+    def switch_error(self, now_s: float, switch: str, xid: int, words: str) -> None:
+        self.tables[switch].on_error(now_s, xid, words)
         self.metrics.openflow_errors.inc()
-        self.journal.incident(now_s, "openflow error", f"{switch}: {detail}")
 
     # Agents and stock clients
 
@@ -94,7 +100,8 @@ class Service:
         self._plan_outdated |= moved
         if replan:
             self.replan()
-        return replan or moved
+        # A stock client may be waiting for its user's agent to say that it is set up.
+        return replan or moved or any(i in self.dispatcher.state.serving for i in self.intake.unrouted)
 
     def open_stock_request(self, now_s: float, user: str, content: str) -> str:
         self.intake.check_request("request", user, content)
@@ -114,7 +121,7 @@ class Service:
     # Planning
 
     def replan(self) -> None:
-        self._plan_due_s, self._plan_outdated = 0.0, True
+        self._plan_due_s, self._plan_outdated, self._news = 0.0, True, True
 
     def change_policy(self, now_s: float, policy: str) -> None:
         self.policy, self._saved_at = policy, None
@@ -125,6 +132,8 @@ class Service:
         return self._awake and now_s >= self._plan_due_s
 
     def take_problem(self, now_s: float) -> Problem:
+        if self._news:
+            self._watch(now_s)
         # A little over the period, so that arrivals at that same period do not cause two plans each.
         self._plan_due_s = now_s + self.inventory.replan_s * 1.1
         self._unplanned_s, self._untaken_s = self._unplanned_s or now_s, None
@@ -134,6 +143,7 @@ class Service:
         plan = decision.plan
         self.core.adopt(now_s, decision)
         self.last_problem, self._plan_outdated, self._unplanned_s = problem, True, self._untaken_s
+        self._precedence_until_s = now_s + _PRECEDENCE_S
         self.metrics.solve.observe(plan.solve_ms / 1000)
         figures: dict[str, Any] = {
             "objective": plan.objective,
@@ -146,51 +156,53 @@ class Service:
     # The step
 
     def step(self, now_s: float) -> None:
-        """Act on all that has happened. Call it soon after anything does, and several times a second."""
-        self._watch(now_s)
+        """Act on all that has happened. Call it whenever anything does, and every `ROUTINE_S`."""
+        dispatcher, tables = self.dispatcher, self.tables
+        if routine := now_s - self._routine_s >= 0.9 * ROUTINE_S:
+            self._routine_s = now_s
+        changed = (routine or self._news) and self._watch(now_s)
         if self._awake:
             self._cover_for_planner(now_s)
         if self._plan_outdated:
-            self._plan_outdated = False
-            self.dispatcher.follow_plan()
+            self._plan_outdated, self._untold = False, True
+            dispatcher.follow_plan()
         if self._awake:
-            self.dispatcher.advance(now_s, self.tables, self.intake.using())
-            self._publish(now_s)
+            self._untold |= dispatcher.advance(now_s, tables)
+            if routine:
+                self._untold |= dispatcher.sweep(now_s, tables, self.intake.using())
+            # News that nobody is waiting for goes out together, once the plan is in the switches.
+            if self._untold and (routine or changed or not dispatcher.lagging or self._first_routes()):
+                self._publish(now_s)
+            self._time_setups(now_s)
         # Saved before anyone hears of it, so that a successor never removes a path that is in use.
         self._save(now_s)
-        desired = self.dispatcher.desired()
-        for switch, table in self.tables.items():
-            if table.timed_out(now_s):
-                self.metrics.openflow_errors.inc()
-                self.journal.incident(now_s, "openflow timeout", f"{switch} did not answer; reading it again")
-            if data := table.reconcile(now_s, desired[switch]):
-                self._send[switch](data)
+        self._program(now_s)
+
+    def can_start(self, request_id: str) -> bool:
+        """The request's route is published and, for a stock client, its user has chosen the radio."""
+        route = self.directives["routes"].get(request_id) if self.directives else None
+        if route is None:
+            return False
+        stock = self.intake.owners.get(request_id) == STOCK
+        return not stock or self.intake.user_is_set_up(route["user"], route["path"])
 
     def healthy(self) -> bool:
-        """Every switch, link and server answers."""
-        core, links = self.core, self.inventory.links
-        lost = any((k.a, k.b) not in self._live and (k.b, k.a) not in self._live for k in links)
-        return not (lost or core.down_switches or core.down_servers)
+        """Every switch, link and server answers, and no switch refuses its flows."""
+        return self.liveness.all_well() and all(t.known and not t.trouble for t in self.tables.values())
 
-    def _watch(self, now_s: float) -> None:
-        """Notice what has been lost or has come back."""
-        core, silence_s, heard_s = self.core, self.inventory.silence_s, self.intake.server_heard_s
-        before = self._live, core.down_switches, core.down_servers
-        core.down_switches = {switch for switch in self.wiring.servers if switch not in self.tables}
-        core.down_servers = {s for s in self.wiring.servers if now_s - heard_s.get(s, -1e9) > silence_s}
-        core.down_links = {
-            link_key(*link) for link, port in self.wiring.ports.items() if (link[0], port) in self._down_ports
-        }
-        for link in core.down_links:
-            core.rtts.forget(*link)
-        self._live = set(core.live_links(now_s))
-        if self.intake.expire(now_s) or before != (self._live, core.down_switches, core.down_servers):
+    def _watch(self, now_s: float) -> bool:
+        """Notice what has been lost or has come back. True if anything has."""
+        changed = self.intake.expire(now_s)
+        changed |= self.liveness.look(now_s, self.tables, self.intake.server_heard_s)
+        if changed:
             self.replan()
         # Just after a start, silence only means that we have not listened for long.
         if not self._awake:
-            read = all(table.known for table in self.tables.values())
-            patience_s = 3 * silence_s if core.down_switches or not read else silence_s
-            self._awake = (self.healthy() and read) or now_s - self._started_s > patience_s
+            read, silence_s = all(table.known for table in self.tables.values()), self.inventory.silence_s
+            patience_s = 3 * silence_s if self.core.down_switches or not read else silence_s
+            self._awake = self.healthy() or now_s - self._started_s > patience_s
+        self._news = False
+        return changed
 
     def _cover_for_planner(self, now_s: float) -> None:
         if self._plan_due_s == 0:
@@ -200,30 +212,37 @@ class Service:
         if overdue_s > _STAND_IN_S:
             # A rejection stands unless the solver seems gone, rather than slow.
             self._plan_outdated |= stand_in(
-                self.core, now_s, self._live, overdue_s > self.inventory.silence_s
+                self.core, now_s, self.liveness.links, overdue_s > self.inventory.silence_s
             )
 
+    def _first_routes(self) -> bool:
+        told = self.directives["routes"] if self.directives else {}
+        return any(i in self.dispatcher.state.serving and i not in told for i in self.intake.unrouted)
+
     def _publish(self, now_s: float) -> None:
-        directives = self.dispatcher.directives(self._live)
-        self._opened_s = {i: self._opened_s.get(i, now_s) for i in self.core.memory.requests}
+        directives, self._untold = self.dispatcher.directives(self.liveness.links), False
         if directives != self.directives:
             self.directives, self.version = directives, max(self.version + 1, int(now_s * 1e6))
-        for request_id in directives["routes"]:
-            if (opened_s := self._opened_s.get(request_id)) is not None:
-                self.metrics.setup.observe(now_s - opened_s)
-                self._opened_s[request_id] = None
+
+    def _time_setups(self, now_s: float) -> None:
+        for request_id in list(filter(self.can_start, self.intake.unrouted)):
+            self.metrics.setup.observe(now_s - self.intake.unrouted.pop(request_id))
 
     def _save(self, now_s: float) -> None:
         revision = self.version, self.dispatcher.paths.revision
-        if self._state_path is None or revision == self._saved_at:
-            return
-        self._saved_at = revision
-        memory, owners = self.core.memory, self.intake.owners
-        try:
-            saved = state_file.Saved(1, self._digest, self.policy, memory, self.dispatcher.state, owners)
-            state_file.save(self._state_path, saved)
-            self._save_failed = False
-        except OSError as error:  # Routing goes on; only a restart would suffer.
-            if not self._save_failed:
-                self.journal.incident(now_s, "state not saved", f"{self._state_path}: {error.strerror}")
-            self._save_failed = True
+        if self._file and revision != self._saved_at:
+            self._saved_at = revision
+            self._file.save(now_s, self.policy, self.core.memory, self.dispatcher.state, self.intake.owners)
+
+    def _program(self, now_s: float) -> None:
+        """Send each switch what it lacks. Just after a plan, new requests' paths go ahead of all else."""
+        wanted = self.dispatcher.wanted
+        first = self.dispatcher.awaited(self.intake.unrouted) if now_s < self._precedence_until_s else {}
+        changes = wanted.take_changes()
+        for switch, table in self.tables.items():
+            if switch in changes:
+                table.check(changes[switch])
+            if table.timed_out(now_s):
+                self.metrics.openflow_errors.inc()
+            if data := table.reconcile(now_s, wanted.flows[switch], first.get(switch, ()) if first else None):
+                self._send[switch](data)

@@ -11,6 +11,7 @@ from pydantic import TypeAdapter, ValidationError
 from cellcache.controller.inventory import Inventory
 from cellcache.controller.planning.state import Memory
 from cellcache.controller.service.directives import Dispatched
+from cellcache.controller.service.journal import Journal
 from cellcache.topology.errors import InputError
 
 
@@ -39,11 +40,26 @@ def network_digest(inventory: Inventory) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
-def save(path: Path, saved: Saved) -> None:
-    """Whole or not at all, whenever the process dies."""
-    partial = path.with_name(path.name + ".partial")
-    partial.write_bytes(_SAVED.dump_json(saved))
-    partial.replace(path)
+class StateFile:
+    def __init__(self, path: Path, inventory: Inventory, journal: Journal) -> None:
+        self._path = path
+        self._digest = network_digest(inventory)
+        self._journal = journal
+        self._failed = False
+
+    def save(
+        self, now_s: float, policy: str, memory: Memory, dispatched: Dispatched, owners: dict[str, str]
+    ) -> None:
+        """Whole or not at all, whenever the process dies."""
+        partial = self._path.with_name(self._path.name + ".partial")
+        try:
+            partial.write_bytes(_SAVED.dump_json(Saved(1, self._digest, policy, memory, dispatched, owners)))
+            partial.replace(self._path)
+            self._failed = False
+        except OSError as error:  # Routing goes on; only a restart would suffer.
+            if not self._failed:
+                self._journal.incident(now_s, "state not saved", f"{self._path}: {error.strerror}")
+            self._failed = True
 
 
 def load(path: Path, inventory: Inventory) -> Saved | None:

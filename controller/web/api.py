@@ -5,6 +5,7 @@ from typing import Any
 
 from flask import Flask, Response, abort, request
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from pydantic_core import to_json
 
 from cellcache.controller.clock import now_s
 from cellcache.controller.loops.threads import ServiceLoops
@@ -16,6 +17,7 @@ from cellcache.topology.errors import InputError
 from cellcache.topology.schema import Id, Model
 
 _LONG_POLL_S = 5.0
+_READ_S = 10.0  # How long a caller waits for a switch to list its flows.
 Json = dict[str, Any]
 
 
@@ -48,7 +50,8 @@ def _add_watching(app: Flask, loops: ServiceLoops) -> None:
 
     @app.get("/api/v1/inventory")
     def inventory() -> Json:
-        return service.inventory.model_dump(mode="json")
+        # Agents have no use for the table, and older ones refuse a key that they do not know.
+        return service.inventory.model_dump(mode="json", exclude={"table"})
 
     @app.get("/api/v1/state")
     def state() -> Json:
@@ -68,10 +71,12 @@ def _add_watching(app: Flask, loops: ServiceLoops) -> None:
         with loops.turn:
             if table := service.tables.get(switch):
                 table.read_soon()
-                loops.urgent.set()
-                loops.wait_for(lambda: table.read_s >= asked_s, service.inventory.silence_s)
+                loops.step()
+                loops.wait_for(
+                    lambda: table.read_s >= asked_s or service.tables.get(switch) is not table, _READ_S
+                )
             if not table or table.read_s < asked_s or service.tables.get(switch) is not table:
-                abort(503, f"switch {switch} does not answer")
+                abort(503, (table and table.trouble) or f"switch {switch} does not answer")
             return {"switch": switch, "flows": views.flow_table(service, switch)}
 
     @app.get("/api/v1/requests/<request_id>")
@@ -125,18 +130,14 @@ def _add_steering(app: Flask, loops: ServiceLoops) -> None:
     @app.post("/api/v1/requests")
     def open_request() -> tuple[Json, int]:
         wanted = body(NewRequest)
-        with loops.changing():
+        with loops.turn:
             request_id = service.open_stock_request(now_s(), wanted.user, wanted.content)
             opened = service.core.memory.requests[request_id]
-
-        def usable() -> bool:
+            loops.plan_or_step()
+            patience_s = 3 * service.inventory.silence_s
+            loops.wait_for(lambda: service.can_start(request_id) or opened.reason, patience_s)
             path = service.dispatcher.path_of(request_id)
-            return path is not None and service.intake.user_is_set_up(wanted.user, path.label)
-
-        with loops.turn:
-            loops.wait_for(lambda: usable() or opened.reason, 3 * service.inventory.silence_s)
-            path = service.dispatcher.path_of(request_id)
-            if path is None or not usable():
+            if path is None or not service.can_start(request_id):
                 service.close_stock_request(request_id)
                 abort(503, opened.reason or "no path was confirmed in time; try again")
         url = f"http://{path.address}/content/{wanted.content}?request={request_id}"
@@ -144,9 +145,10 @@ def _add_steering(app: Flask, loops: ServiceLoops) -> None:
 
     @app.delete("/api/v1/requests/<request_id>")
     def close_request(request_id: str) -> Json:
-        with loops.changing():
+        with loops.turn:
             if not service.close_stock_request(request_id):
                 abort(404, f"{request_id!r} is not an open request that was made through this API")
+            loops.plan_or_step()
         return {}
 
 
@@ -158,12 +160,13 @@ def _add_agents(app: Flask, loops: ServiceLoops) -> None:
         reported = body(Report)
         with loops.turn:
             if service.report(now_s(), reported):
-                loops.urgent.set()
+                loops.plan_or_step()
         return {"now_s": now_s(), "started_s": started_s}
 
     @app.get("/api/v1/directives")
-    def directives() -> Json:
+    def directives() -> Response:
         after = _after()
         with loops.turn:
             fresh = loops.wait_for(lambda: service.directives and service.version != after, _LONG_POLL_S)
-            return {"version": service.version, "directives": service.directives} if fresh else {}
+            answer = {"version": service.version, "directives": service.directives} if fresh else {}
+            return Response(to_json(answer), mimetype="application/json")

@@ -5,12 +5,13 @@ import logging
 import select
 import socket
 import threading
-from typing import TypeVar
+from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
 from flask import Flask, Response, abort, jsonify, redirect, request
 from pydantic import BaseModel
 from waitress.server import create_server
+from waitress.task import ThreadedTaskDispatcher
 from werkzeug.exceptions import HTTPException
 from werkzeug.wrappers import Response as BaseResponse
 
@@ -91,12 +92,25 @@ def body(model: type[M]) -> M:
     return validate(model, parse_json(request.get_data(), "body"), "body")
 
 
+class _ThreadsAsNeeded(ThreadedTaskDispatcher):
+    """Starts a thread only when all that it has are busy."""
+
+    def __init__(self, most: int) -> None:
+        super().__init__()
+        self._most = most
+
+    def add_task(self, task: Any) -> None:
+        if len(self.threads) - self.active_count <= len(self.queue) and len(self.threads) < self._most:
+            self.set_thread_count(len(self.threads) + 1)
+        super().add_task(task)
+
+
 def serve(app: Flask, listener: socket.socket, threads: int) -> None:
-    """Serve in the background until the process ends."""
+    """Serve in the background until the process ends, with at most this many threads."""
     server = create_server(
         app,
         sockets=[listener],
-        threads=threads,
+        _dispatcher=_ThreadsAsNeeded(threads),
         connection_limit=100 + 2 * threads,
         max_request_body_size=2 * MOST_BODY_BYTES,
         asyncore_use_poll=hasattr(

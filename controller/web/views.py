@@ -27,6 +27,7 @@ def state(service: Service, now_s: float) -> dict[str, Any]:
         "now_s": now_s,
         "policy": policy_name(service.policy),
         "ready": service.last_problem is not None and service.healthy(),
+        "table": service.inventory.table,
         "storage_use": core.storage_use(),
         "links": links(service, now_s),
         "servers": [
@@ -37,6 +38,7 @@ def state(service: Service, now_s: float) -> dict[str, Any]:
                 "server_up": server.id not in core.down_servers,
                 "flows": len(table.installed) if (table := service.tables.get(server.id)) else 0,
                 "flow_mods": table.flow_mods if table else 0,
+                "trouble": table.trouble if table else None,
                 "contents": [
                     {"id": c, "size_mb": core.contents[c].size_mb, "held": core.share_held(server.id, c)}
                     for c in memory.placement.get(server.id, ())

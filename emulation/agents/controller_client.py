@@ -50,6 +50,7 @@ class ControllerClient:
         self._agent = agent
         self._session = aiohttp.ClientSession(headers={"Authorization": f"Bearer {token}"} if token else {})
         self._samples: list[tuple[str, str, float, float]] = []
+        self._opened_s: dict[str, float] = {}
         self._urgent = asyncio.Event()
         self._clock_offset_s: float | None = None
         self._controller_started_s = None
@@ -86,6 +87,10 @@ class ControllerClient:
     def sample(self, a: str, b: str, rtt_ms: float) -> None:
         self._samples.append((a, b, rtt_ms, clock.monotonic()))
 
+    def opened(self, request_id: str, at_s: float) -> None:
+        """Say when a user asked, by `clock.monotonic`. The controller times its route from then."""
+        self._opened_s[request_id] = at_s
+
     def report_now(self) -> None:
         self._urgent.set()
 
@@ -98,6 +103,10 @@ class ControllerClient:
             body["samples"] = [
                 {"a": a, "b": b, "rtt_ms": rtt, "taken_s": at + offset_s} for a, b, rtt, at in samples
             ]
+        for request_id in self._opened_s.keys() & state.get("requests", ()):
+            opened_s = self._opened_s.pop(request_id)
+            if offset_s is not None:
+                body["requests"][request_id]["opened_s"] = opened_s + offset_s
         try:
             status, answer = await self.call("POST", "reports", body, self.inventory.silence_s)
         except UNREACHABLE:

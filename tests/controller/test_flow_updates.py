@@ -156,6 +156,6 @@ def test_a_silent_link_is_lost_and_an_old_sample_does_not_bring_it_back():
     assert ("mbs1", "mbs2") not in service.core.live_links(network.now_s)
     assert network.routes()["r1"]["path"] in service.directives["broken"]
     network.silent.clear()
-    network.step()
+    network.step(0.1)
     assert service.core.live_links(network.now_s)["mbs1", "mbs2"] == 1
     assert service.directives["broken"] == []

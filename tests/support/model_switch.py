@@ -40,7 +40,7 @@ class ModelSwitch:
             table.on_flows(now_s, SimpleNamespace(xid=xid, body=entries[:3], flags=ofproto.OFPMPF_REPLY_MORE))
             table.on_flows(now_s, SimpleNamespace(xid=xid, body=entries[3:], flags=0))
         elif self.refuse:
-            table.on_error()
+            table.on_error(now_s, xid, "refused")
         else:
             self.flow_mods += 1
             mod = parser.OFPFlowMod.parser(PROTOCOL, ofproto.OFP_VERSION, kind, len(data), xid, data)
