@@ -21,7 +21,7 @@ _HEADER = struct.Struct(ofproto.OFP_HEADER_PACK_STR)
 _FLOW_MOD = struct.Struct(ofproto.OFP_FLOW_MOD_PACK_STR0)
 _TYPE_AND_LENGTH = struct.Struct("!HH")
 _OUTPUT = struct.Struct(ofproto.OFP_ACTION_OUTPUT_PACK_STR)
-_ETH_DST = ofproto.OXM_OF_ETH_DST.to_bytes(4, "big")
+_ETH_DST: bytes = ofproto.OXM_OF_ETH_DST.to_bytes(4, "big")
 
 
 def encode(message: Any, xid: int) -> bytes:

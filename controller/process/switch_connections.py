@@ -24,8 +24,10 @@ _FLUSH_S = 0.005
 _SIGNAL_CHECK_S = 0.5
 
 
-class _Connection(connection.Datapath):  # type: ignore[misc, name-defined]
+class _Connection(connection.Datapath):  # type: ignore[misc]
     """It never blocks."""
+
+    is_active: bool
 
     def __init__(self, peer: socket.socket, address: tuple[str, int]) -> None:
         super().__init__(peer, address)
@@ -40,7 +42,7 @@ class _Connection(connection.Datapath):  # type: ignore[misc, name-defined]
         self.unsent += buf
         self.flush()
         self.is_active = self.is_active and not close_socket and len(self.unsent) < _MOST_UNSENT_BYTES
-        return bool(self.is_active)
+        return self.is_active
 
     def flush(self) -> None:
         try:
