@@ -1,0 +1,1 @@
+"""A real controller process, among model switches and agents on loopback."""
