@@ -3,7 +3,7 @@
 import csv
 import io
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, get_args, get_type_hints
 
@@ -22,9 +22,22 @@ def _cell(value: Any) -> Any:
     return int(value) if isinstance(value, bool) else value
 
 
+def _cells(column: Sequence[Any]) -> Iterable[Any]:
+    """Most columns can be written as they are, and finding that out is much quicker than going by cell."""
+    kinds = set(map(type, column))
+    if kinds == {str} and not any(text.startswith(_FORMULA) for text in set(column)):
+        return column
+    if kinds <= {int, type(None)} or (
+        kinds <= {float, type(None)} and math.isfinite(sum(filter(None, column)))
+    ):
+        return column
+    return map(_cell, column)
+
+
 def csv_text(rows: Iterable[Iterable[Any]]) -> str:
+    """The rows must be of one length."""
     text = io.StringIO()
-    csv.writer(text).writerows([_cell(value) for value in row] for row in rows)
+    csv.writer(text).writerows(zip(*map(_cells, zip(*rows, strict=True)), strict=True))
     return text.getvalue()
 
 

@@ -1,12 +1,9 @@
-"""From a run's tables to the figures of its summary. A figure with nothing to measure is None."""
+"""The metrics of a run: their names and labels, and their course over the events."""
 
 import math
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from statistics import fmean
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from cellcache.experiment.results.tables import LatencyRow
 from cellcache.topology.scenario.spec import ORIGIN
@@ -37,13 +34,14 @@ METRICS = (
     Metric("startup_ms.p95", "start-up, p95 (ms)", 1),
     Metric("route_wait_ms.mean", "route wait, mean (ms)", 1),
     Metric("backhaul_share", "backhaul share", 3),
+    Metric("backhaul_bound", "backhaul bound", 3),
+    Metric("backhaul_excess", "backhaul over bound", 3),
     Metric("moves_per_request", "moves per request", 2),
     Metric("requests.failed", "failed requests", 1),
     Metric("requests.rejected", "rejected requests", 1),
 )
 """What comparisons and reports show."""
 
-_STATUSES = ("completed", "left", "failed", "rejected", "interrupted")
 _STATISTICS = ("mean", "p50", "p75", "p95", "p99")
 SUMMARY_KEYS = (
     *("hit_ratio", "storage_use", "backhaul_share", "moves_per_request"),
@@ -53,7 +51,7 @@ SUMMARY_KEYS = (
     *(f"bytes.{name}" for name in ("origin", "fill", "delivered")),
     *(f"solve_ms.{name}" for name in _STATISTICS),
     *(f"{key}.{name}" for key in ("startup_ms", "route_wait_ms") for name in _STATISTICS),
-    "requests.left",
+    *("requests.left", "backhaul_bound", "backhaul_excess"),
 )
 """What a study's tidy table holds."""
 
@@ -70,66 +68,23 @@ def lookup(summary: Mapping[str, Any], key: str) -> float | None:
     return float(value) if isinstance(value, int | float) and math.isfinite(value) else None
 
 
-def _mean(values: Iterable[float]) -> float | None:
-    listed = list(values)
-    return fmean(listed) if listed else None
-
-
-def _spread(values: Sequence[float]) -> dict[str, Any]:
-    levels = (50, 75, 95, 99)
-    found = np.percentile(values, levels).tolist() if values else [None] * len(levels)
-    return {"mean": _mean(values), **{f"p{level}": at for level, at in zip(levels, found, strict=True)}}
-
-
-def _distribution(samples_ms: Sequence[float | None]) -> dict[str, Any]:
-    """An unanswered sample has no place in a mean or a percentile, but counts against `under_10ms`."""
-    answered = [sample for sample in samples_ms if sample is not None and math.isfinite(sample)]
-    return {
-        **_spread(answered),
-        "under_10ms": sum(sample < 10 for sample in answered) / len(samples_ms) if samples_ms else None,
-        "samples": len(samples_ms),
-        "unanswered": len(samples_ms) - len(answered),
-    }
-
-
 def latency_samples(tables: Tables, events: int) -> list[LatencyRow]:
     """The samples that the paper's metrics cover: those from before arrivals stop."""
     return [row for row in tables["latencies"] if row.event < events]
 
 
+def count_hits(samples: Sequence[LatencyRow], hits: Counter[int], active: Counter[int]) -> None:
+    """Add, by event, the requests that a station served and all that were active."""
+    hits.update([row.event for row in samples if row.source not in ("", ORIGIN)])
+    active.update([row.event for row in samples])
+
+
 def hit_ratio_by_event(tables: Tables, events: int) -> dict[int, float]:
     """Events with no active request have no ratio."""
-    hits = defaultdict(list)
-    for row in latency_samples(tables, events):
-        hits[row.event].append(row.source not in ("", ORIGIN))
-    return {event: fmean(flags) for event, flags in sorted(hits.items())}
+    hits, active = Counter[int](), Counter[int]()
+    count_hits(latency_samples(tables, events), hits, active)
+    return {event: hits[event] / count for event, count in sorted(active.items())}
 
 
 def storage_use_by_event(tables: Tables, events: int) -> dict[int, float]:
     return {row.event: row.storage_use for row in tables["events"] if row.event < events}
-
-
-def measure(tables: Tables, events: int) -> dict[str, Any]:
-    requests, plans = tables["requests"], tables["plans"]
-    statuses = Counter(row.status for row in requests)
-    totals = {
-        name: getattr(tables["events"][-1], f"{name}_bytes") if tables["events"] else 0
-        for name in ("origin", "fill", "delivered")
-    }
-    return {
-        "hit_ratio": _mean(hit_ratio_by_event(tables, events).values()),
-        "storage_use": _mean(storage_use_by_event(tables, events).values()),
-        "latency_ms": _distribution([row.rtt_ms for row in latency_samples(tables, events)]),
-        "wait_ms": _distribution([row.wait_ms for row in tables["segments"]]),
-        "startup_ms": _distribution([row.startup_ms for row in requests]),
-        "route_wait_ms": _distribution([row.route_wait_ms for row in requests]),
-        "backhaul_share": totals["origin"] / totals["delivered"] if totals["delivered"] else None,
-        "moves_per_request": _mean(row.moves for row in requests),
-        "requests": {
-            "total": len(requests),
-            **{status: statuses[status] for status in _STATUSES},
-        },
-        "bytes": totals,
-        "plans": len(plans),
-        "solve_ms": _spread([row.solve_ms for row in plans]),
-    }

@@ -2,6 +2,7 @@
 
 import platform
 import threading
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime, timezone
@@ -23,8 +24,9 @@ from cellcache.experiment.results.folders import (
     write_json,
     writing,
 )
-from cellcache.experiment.results.metrics import measure
+from cellcache.experiment.results.shelf import Shelf
 from cellcache.experiment.results.tables import TABLES, Row
+from cellcache.experiment.results.tally import Tally
 from cellcache.topology.errors import InputError
 from cellcache.topology.formats.documents import read_json, validate
 from cellcache.topology.scenario.loading import load_scenario, save_scenario
@@ -42,6 +44,7 @@ _OURS = (
 )
 _TABLE_OF = {row_type: name for name, row_type in TABLES.items()}
 _PACKAGES = ("cellcache", "numpy", "scipy", "networkx", "numba", "highspy", "gurobipy", "os-ken", "mininet")
+_KEPT_ROWS = 200_000  # A longer run lets go of its rows as it goes.
 M = TypeVar("M", bound=BaseModel)
 
 
@@ -50,7 +53,7 @@ class Results:
     """One run. `tables` holds the rows of each CSV file by its name, as named tuples."""
 
     summary: dict[str, Any]
-    tables: dict[str, list[Any]] = field(repr=False)
+    tables: Mapping[str, list[Any]] = field(repr=False)
     scenario: Scenario = field(repr=False)
     folder: Path | None = None
 
@@ -123,6 +126,8 @@ class Recorder:
         self._tables: dict[str, list[Any]] = {name: [] for name in TABLES}
         self._written = dict.fromkeys(TABLES, 0)
         self._flushing = threading.Lock()
+        self._tally = Tally(scenario)
+        self._shelf: Shelf | None = None
         if folder is not None:
             with writing(folder):
                 make_folder(folder)
@@ -136,22 +141,37 @@ class Recorder:
         """Never waits for the disk."""
         self._tables[_TABLE_OF[type(row)]].append(row)
 
+    def unwritten(self) -> int:
+        """How many rows have been added since the last flush."""
+        return sum(map(len, self._tables.values())) - sum(self._written.values())
+
     def flush(self) -> None:
         """Write the rows added so far. They are what a killed run leaves."""
-        if self.folder is None:
-            return
         with self._flushing:
-            for name, rows in self._tables.items():
-                if fresh := rows[self._written[name] :]:
+            # Requests are counted before segments, so a request in this batch has all its segments in it.
+            counts = {name: len(rows) for name, rows in self._tables.items()}
+            for name, count in counts.items():
+                if self.folder and (fresh := self._tables[name][self._written[name] : count]):
                     _append(self.folder / f"{name}.csv", csv_text(fresh).encode())
-                    self._written[name] += len(fresh)
+                self._written[name] = count
+            if self._shelf is None and sum(counts.values()) > _KEPT_ROWS:
+                self._shelf = Shelf(self.folder)
+            if self._shelf is not None:
+                batch = {name: self._tables[name][:count] for name, count in counts.items()}
+                self._tally.add(batch)
+                for name, rows in batch.items():
+                    self._shelf.put(name, rows)
+                    del self._tables[name][: len(rows)]
+                    self._written[name] = 0
 
     def finish(self, **extra: Any) -> Results:
         """Write summary.json, with `extra` among its keys."""
         self.flush()
-        tables = {name: list(rows) for name, rows in self._tables.items()}
-        figures = measure(tables, self.scenario.events)
-        summary = plain({**self._record, "interrupted": False, **figures, **extra})
+        tables = self._shelf or {name: list(rows) for name, rows in self._tables.items()}
+        tally = self._tally if self._shelf else Tally(self.scenario)
+        if not self._shelf:
+            tally.add(tables)
+        summary = plain({**self._record, "interrupted": False, **tally.figures(), **extra})
         if self.folder is not None:
             write_json(self.folder / "summary.json", summary)
             hand_back(self.folder)
@@ -203,7 +223,9 @@ def read_results(folder: str | Path) -> Results:
     finished = summary is not None
     tables = {name: read_rows(folder / f"{name}.csv", kind, finished) for name, kind in TABLES.items()}
     if summary is None:
-        summary = {**record, "interrupted": True, **measure(tables, scenario.events)}
+        tally = Tally(scenario)
+        tally.add(tables)
+        summary = {**record, "interrupted": True, **tally.figures()}
         if record["mode"] == "emulated":
             summary["fidelity"] = {"ok": False, "reasons": ["the run ended before its fidelity was checked"]}
     return Results(summary, tables, scenario, folder)

@@ -28,6 +28,7 @@ from cellcache.topology.scenario.spec import ORIGIN, Fault, Scenario
 from cellcache.topology.world.world import Event, World
 
 _REPLAN_AFTER_EVENTS = 0.3  # By then the probes have measured the radio links that a handover made.
+_BATCH_ROWS = 10_000
 _RESTART_S = 2.0  # Assumed for a controller that is killed.
 _EXACT_PAIRS_PER_MS = 20
 """A deadline on the clock would make a run depend on the machine, so size stands in for it: `exact` gets
@@ -53,6 +54,8 @@ def simulate(
         for event in world.events():
             if not run.play(event):
                 break
+            if recorder.unwritten() > _BATCH_ROWS:
+                recorder.flush()
             if progress and event.index < world.scenario.events:
                 progress(event.index + 1)
     except BaseException:

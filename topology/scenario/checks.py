@@ -180,6 +180,11 @@ def _schedules(scenario: Scenario, stations: set[str], links: Sequence[WiredLink
 def check_scenario(scenario: Scenario, place: str) -> None:
     """Raise an InputError, under `place`, for the first thing that could not run."""
     try:
+        if scenario.warm_up_events >= scenario.events:
+            raise ValueError(
+                f"warm_up_events: {scenario.warm_up_events} leaves none of the {scenario.events} "
+                "events to measure; shorten it or raise events"
+            )
         sites, links = _network(scenario)
         stations = {site.id for site in sites}
         _users(scenario)

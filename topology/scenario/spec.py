@@ -219,6 +219,8 @@ class Scenario(Model):
     description: str = ""
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
     events: AtLeastOne = 100
+    warm_up_events: Count = 0
+    """The metrics leave out this many of the events, from the first."""
     event_s: Annotated[float, Field(ge=0.05, le=3600)] = 1
     network: NetworkSpec = NetworkSpec()
     radio: RadioSpec = RadioSpec()

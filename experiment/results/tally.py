@@ -1,0 +1,144 @@
+"""From a run's rows to the figures of its summary. A figure with nothing to measure is None.
+
+Rows come in batches and are not kept. Of each, only the few numbers that a figure needs remain.
+"""
+
+import math
+from array import array
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+
+from cellcache.controller.store import capacity_bytes
+from cellcache.experiment.results.bound import Deliveries, Floats, least_origin_bytes
+from cellcache.experiment.results.metrics import Tables, count_hits, latency_samples
+from cellcache.experiment.results.tables import EventRow, RequestRow, SegmentRow
+from cellcache.topology.scenario.checks import MAX_SEGMENTS
+from cellcache.topology.scenario.spec import Scenario
+from cellcache.topology.world.network import build_network
+
+_STATUSES = ("completed", "left", "failed", "rejected", "interrupted")
+_NO_EVENT = EventRow(-1, 0.0, 0.0, 0, 0, 0, None)
+
+
+class Tally:
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._opens_s = (scenario.warm_up_events - 1e-3) * scenario.event_s  # Less a little, for rounding.
+        self._samples: dict[str, array[float]] = defaultdict(lambda: array("d"))
+        """By what they measure. NaN stands for one that got no answer."""
+        self._hits, self._active = Counter[int](), Counter[int]()
+        self._statuses: Counter[str] = Counter()
+        self._moves = 0
+        self._warm = self._last = _NO_EVENT
+        """The row of the warm-up's last event, and the latest row. Bytes count between the two."""
+        self._unclaimed: dict[str, list[SegmentRow]] = defaultdict(list)
+        """By open request, its segments. Only the request's own row, at its end, names the content."""
+        self._contents: dict[str, int] = {}
+        self._segments, self._sizes_bytes = array("q"), array("q")
+
+    def add(self, tables: Tables) -> None:
+        """A request's segments must come no later than the request."""
+        events, warm_up = self._scenario.events, self._scenario.warm_up_events
+        pings = [row for row in latency_samples(tables, events) if row.event >= warm_up]
+        count_hits(pings, self._hits, self._active)
+        self._sample("latency_ms", [row.rtt_ms for row in pings])
+        self._sample("solve_ms", [row.solve_ms for row in tables["plans"] if row.time_s >= self._opens_s])
+        for row in tables["events"]:
+            self._last = row
+            if row.event < warm_up:
+                self._warm = row
+            elif row.event < events:
+                self._samples["storage_use"].append(row.storage_use)
+        for row in tables["segments"]:
+            self._unclaimed[row.request].append(row)
+        for row in tables["requests"]:
+            self._claim(row)
+        requests = [row for row in tables["requests"] if row.start_s >= self._opens_s]
+        self._statuses.update(row.status for row in requests)
+        self._moves += sum(row.moves for row in requests)
+        self._sample("startup_ms", [row.startup_ms for row in requests])
+        self._sample("route_wait_ms", [row.route_wait_ms for row in requests])
+
+    def figures(self) -> dict[str, Any]:
+        warm, last, total = self._warm, self._last, self._statuses.total()
+        totals = {
+            "origin": last.origin_bytes - warm.origin_bytes,
+            "fill": last.fill_bytes - warm.fill_bytes,
+            "delivered": last.delivered_bytes - warm.delivered_bytes,
+        }
+        share = bound = excess = None
+        if totals["delivered"]:
+            share = totals["origin"] / totals["delivered"]
+            bound = self._least_origin_bytes() / totals["delivered"]
+            excess = share - bound
+        since_s = math.inf if last.event < self._scenario.warm_up_events - 1 else warm.time_s
+        unclaimed = [r.wait_ms for rows in self._unclaimed.values() for r in rows if r.time_s >= since_s]
+        waits_ms = np.concatenate([self._array("wait_ms")[self._array("came_s") >= since_s], unclaimed])
+        return {
+            "hit_ratio": _mean([self._hits[event] / count for event, count in self._active.items()]),
+            "storage_use": _mean(self._samples["storage_use"]),
+            "latency_ms": _distribution(self._array("latency_ms")),
+            "wait_ms": _distribution(waits_ms),
+            "startup_ms": _distribution(self._array("startup_ms")),
+            "route_wait_ms": _distribution(self._array("route_wait_ms")),
+            "backhaul_share": share,
+            "backhaul_bound": bound,
+            "backhaul_excess": excess,
+            "moves_per_request": self._moves / total if total else None,
+            "requests": {"total": total, **{status: self._statuses[status] for status in _STATUSES}},
+            "bytes": totals,
+            "plans": len(self._samples["solve_ms"]),
+            "solve_ms": _spread(self._array("solve_ms")),
+        }
+
+    def _sample(self, name: str, values: Sequence[float | None]) -> None:
+        self._samples[name].frombytes(np.array(values, np.float64).tobytes())
+
+    def _array(self, name: str) -> Floats:
+        return np.frombuffer(self._samples[name], np.float64)
+
+    def _claim(self, request: RequestRow) -> None:
+        first = self._contents.setdefault(request.content, len(self._contents)) * MAX_SEGMENTS
+        came_s, waits_ms = self._samples["came_s"], self._samples["wait_ms"]
+        for row in self._unclaimed.pop(request.request, ()):
+            self._segments.append(first + row.segment)
+            self._sizes_bytes.append(row.size_bytes)
+            came_s.append(row.time_s)
+            waits_ms.append(row.wait_ms)
+
+    def _least_origin_bytes(self) -> int:
+        scenario, came_s = self._scenario, self._array("came_s")
+        covered = (came_s >= self._warm.time_s) & (came_s <= self._last.time_s)
+        deliveries = Deliveries(
+            np.frombuffer(self._segments, np.int64)[covered],
+            np.frombuffer(self._sizes_bytes, np.int64)[covered],
+            (came_s - self._array("wait_ms") / 1000)[covered],
+            came_s[covered],
+        )
+        pooled = sum(capacity_bytes(site.storage_mb, scenario.scale) for site in build_network(scenario)[0])
+        return least_origin_bytes(deliveries, pooled, self._warm.time_s if scenario.warm_up_events else None)
+
+
+def _mean(values: Sequence[float]) -> float | None:
+    return fmean(values) if len(values) else None
+
+
+def _spread(values: Floats) -> dict[str, Any]:
+    levels = (50, 75, 95, 99)
+    found = np.percentile(values, levels).tolist() if len(values) else [None] * len(levels)
+    return {"mean": _mean(values.data), **{f"p{level}": at for level, at in zip(levels, found, strict=True)}}
+
+
+def _distribution(samples_ms: Floats) -> dict[str, Any]:
+    """An unanswered sample has no place in a mean or a percentile, but counts against `under_10ms`."""
+    answered = samples_ms[np.isfinite(samples_ms)]
+    return {
+        **_spread(answered),
+        "under_10ms": int((answered < 10).sum()) / len(samples_ms) if len(samples_ms) else None,
+        "samples": len(samples_ms),
+        "unanswered": len(samples_ms) - len(answered),
+    }
