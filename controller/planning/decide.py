@@ -8,7 +8,7 @@ from functools import cache
 
 from cellcache.controller.plan import Context, Copy, Plan, PolicyState
 from cellcache.controller.planning.fills import Fill, Holdings, plan_fills, read_copies, wanted_ahead
-from cellcache.controller.planning.validator import violations
+from cellcache.controller.planning.validator import route_violations, violations
 from cellcache.controller.policies.registry import Policy
 from cellcache.controller.policies.routing import by_distance
 from cellcache.topology.errors import InputError, RunError
@@ -77,7 +77,9 @@ def decide(policy: Policy, problem: Problem) -> Decision:
         source = problem.pinned.get(request.id)
         if source is None or request.id not in routes or routes[request.id][0] == source:
             continue
-        if route := paths().route(source, request.user):
+        # Its source passes the content on, placed or not, and it is outside the rule of a single copy.
+        route = paths().route(source, request.user, snapshot.library[request.content])
+        if route and not route_violations(snapshot, {source: [request.content]}, request, route):
             routes[request.id] = route
             if source != snapshot.origin:
                 passing.add((source, request.content))

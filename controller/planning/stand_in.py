@@ -5,12 +5,18 @@ from itertools import pairwise
 
 from cellcache.controller.plan import Route
 from cellcache.controller.planning.state import NetworkState, OpenRequest
+from cellcache.controller.planning.validator import route_violations
 from cellcache.controller.policies.routing import Routes
 
+STAND_IN = "stand-in route"
+"""The kind of incident that records each."""
 
-def stand_in(core: NetworkState, now_s: float, live: Collection[tuple[str, str]], rejected_too: bool) -> bool:
+
+def stand_in(
+    core: NetworkState, now_s: float, live: Collection[tuple[str, str]], rejected_too: bool
+) -> dict[str, Route]:
     """Give each request with no working route the fewest hops from its source, else from the origin.
-    Nothing is placed. True if any route changed."""
+    Nothing is placed, and each route passes the checks that a policy's must. Returns those that it gave."""
     memory = core.memory
 
     def whole(route: Route) -> bool:
@@ -25,17 +31,28 @@ def stand_in(core: NetworkState, now_s: float, live: Collection[tuple[str, str]]
             return request.reason is None or rejected_too
         return not (whole(request.route) and can_serve(request.route[0], request.content))
 
-    waiting = [request for request in memory.requests.values() if stranded(request)]
+    waiting = {request_id for request_id, request in memory.requests.items() if stranded(request)}
     if not waiting:
-        return False
-    snapshot, changed = core.problem(now_s).snapshot, False
+        return {}
+    snapshot, given = core.problem(now_s).snapshot, {}
     paths = Routes(snapshot)
-    shared = {r.content: r.route[0] for r in memory.requests.values() if r.route and snapshot.single_copy}
-    for request in waiting:
-        usual = request.route[0] if request.route else shared.get(request.content)
-        sources = [usual] if usual and can_serve(usual, request.content) else []
-        routes = (paths.route(source, request.user) for source in (*sources, snapshot.origin))
-        if (route := next(filter(None, routes), None)) and route != request.route:
-            core.route(request, route)
-            changed = True
-    return changed
+    shared: dict[str, str] = {}  # By content, its one source, where only one is allowed.
+    if snapshot.single_copy:
+        shared = {r.content: r.route[0] for i, r in memory.requests.items() if r.route and i not in waiting}
+    for asked in (asked for asked in snapshot.requests if asked.id in waiting):
+        request, content = memory.requests[asked.id], snapshot.library[asked.content]
+        others = [shared[content.id]] if content.id in shared else []
+        usual = [s for s in (*(request.route or ())[:1], *others) if can_serve(s, content.id)]
+        for source in (*usual, snapshot.origin):
+            route = paths.route(source, request.user, content)
+            # A stock client's source passes the content on, placed or not.
+            passing = request.pinned and source == request.source
+            placement = {source: [content.id]} if passing else memory.placement
+            if route and not route_violations(snapshot, placement, asked, route, () if passing else others):
+                if route != request.route:
+                    core.route(request, route)
+                    given[asked.id] = route
+                if snapshot.single_copy:
+                    shared.setdefault(content.id, source)
+                break
+    return given

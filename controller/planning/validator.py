@@ -3,12 +3,12 @@
 import json
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from itertools import pairwise
 from numbers import Real
 
 from cellcache.controller.plan import Plan, Route
-from cellcache.topology.snapshot import SLACK, Snapshot
+from cellcache.topology.snapshot import SLACK, Request, Snapshot
 
 
 def violations(snapshot: Snapshot, plan: object) -> list[str]:
@@ -20,6 +20,18 @@ def violations(snapshot: Snapshot, plan: object) -> list[str]:
         return malformed
     check = _Check(snapshot, plan)
     return [*check.coverage(), *check.placement(), *check.routes(), *check.feeds()]
+
+
+def route_violations(
+    snapshot: Snapshot,
+    placement: dict[str, list[str]],
+    request: Request,
+    route: Route,
+    other_sources: Collection[str] = (),
+) -> list[str]:
+    """Everything that is wrong with one route that no policy chose. `other_sources` serve its content too."""
+    check = _Check(snapshot, Plan({}, placement))
+    return [*check.route(request, route), *check.single_copy(request.content, {*route[:1], *other_sources})]
 
 
 def _names(value: object) -> bool:
@@ -112,17 +124,22 @@ class _Check:
             route = self.plan.routes.get(request.id)
             if route is None:
                 continue
-            place, content = f"route of {request.id}", self.contents[request.content]
-            yield from self._path(place, route, content.id, request.user)
-            sources.setdefault(content.id, set()).update(route[:1])
-            for tail, head in pairwise(route):
-                rtt_ms = self.rtt_ms.get((tail, head), 0.0)
-                if rtt_ms > content.slowest_rtt_ms:
-                    yield f"{place}: {tail} → {head}, at {rtt_ms:g} ms, is too slow for {content.id}"
-        if self.snapshot.single_copy:
-            for name, used in sources.items():
-                if len(used) > 1:
-                    yield f"single_copy is set, but {name} is served from {', '.join(sorted(used))}"
+            yield from self.route(request, route)
+            sources.setdefault(request.content, set()).update(route[:1])
+        for name, used in sources.items() if self.snapshot.single_copy else ():
+            yield from self.single_copy(name, used)
+
+    def route(self, request: Request, route: Route) -> Iterator[str]:
+        place, content = f"route of {request.id}", self.contents[request.content]
+        yield from self._path(place, route, content.id, request.user)
+        for tail, head in pairwise(route):
+            rtt_ms = self.rtt_ms.get((tail, head), 0.0)
+            if rtt_ms > content.slowest_rtt_ms:
+                yield f"{place}: {tail} → {head}, at {rtt_ms:g} ms, is too slow for {content.id}"
+
+    def single_copy(self, content: str, sources: set[str]) -> Iterator[str]:
+        if self.snapshot.single_copy and len(sources) > 1:
+            yield f"single_copy is set, but {content} is served from {', '.join(sorted(sources))}"
 
     def feeds(self) -> Iterator[str]:
         feeds = self.plan.feeds

@@ -19,9 +19,9 @@ class Journal:
         self._sequence = max(self._sequence + 1, int(now_s * 1e6))
         self._entries.append({"sequence": self._sequence, "time_s": now_s, "kind": kind, **fields})
 
-    def incident(self, now_s: float, what: str, detail: str) -> None:
+    def incident(self, now_s: float, what: str, detail: str, **fields: Any) -> None:
         log.warning("%s: %s", what, detail)
-        self.add(now_s, "incident", what=what, detail=detail)
+        self.add(now_s, "incident", what=what, detail=detail, **fields)
 
     def after(self, sequence: int) -> list[dict[str, Any]]:
         return list(takewhile(lambda entry: entry["sequence"] > sequence, reversed(self._entries)))[::-1]

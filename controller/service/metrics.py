@@ -21,6 +21,9 @@ class Metrics:
         )
         self.flows = Gauge("cellcache_flows", "Confirmed flows", ["switch"], registry=registry)
         self.requests = Gauge("cellcache_requests", "Open requests", registry=registry)
+        self.stand_in_routes = Counter(
+            "cellcache_stand_in_routes", "Routes given while a plan was overdue", registry=registry
+        )
         self.openflow_errors = Counter(
             "cellcache_openflow_errors", "OpenFlow errors and missing replies", registry=registry
         )

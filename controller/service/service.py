@@ -11,7 +11,7 @@ from cellcache.controller.inventory import Inventory
 from cellcache.controller.openflow.flows import Wiring
 from cellcache.controller.openflow.table import SwitchTable
 from cellcache.controller.planning.decide import Decision, Problem
-from cellcache.controller.planning.stand_in import stand_in
+from cellcache.controller.planning.stand_in import STAND_IN, stand_in
 from cellcache.controller.planning.state import NetworkState
 from cellcache.controller.policies.registry import policy_name
 from cellcache.controller.protocol import Directives, Report
@@ -162,7 +162,7 @@ class Service:
             self._routine_s = now_s
         changed = (routine or self._news) and self._watch(now_s)
         if self._awake:
-            self._cover_for_planner(now_s)
+            self._cover_for_planner(now_s, routine or changed)
         if self._plan_outdated:
             self._plan_outdated, self._untold = False, True
             dispatcher.follow_plan()
@@ -204,16 +204,19 @@ class Service:
         self._news = False
         return changed
 
-    def _cover_for_planner(self, now_s: float) -> None:
+    def _cover_for_planner(self, now_s: float, look: bool) -> None:
         if self._plan_due_s == 0:
             self._untaken_s = self._untaken_s or now_s
             self._unplanned_s = self._unplanned_s or now_s
         overdue_s = now_s - (self._unplanned_s or now_s)
-        if overdue_s > _STAND_IN_S:
+        if look and overdue_s > _STAND_IN_S:
             # A rejection stands unless the solver seems gone, rather than slow.
-            self._plan_outdated |= stand_in(
-                self.core, now_s, self.liveness.links, overdue_s > self.inventory.silence_s
-            )
+            given = stand_in(self.core, now_s, self.liveness.links, overdue_s > self.inventory.silence_s)
+            for request_id, route in given.items():
+                detail = f"{request_id}: {'>'.join(route)}"
+                self.journal.incident(now_s, STAND_IN, detail, request=request_id, route=route)
+                self.metrics.stand_in_routes.inc()
+                self._plan_outdated = True
 
     def _first_routes(self) -> bool:
         told = self.directives["routes"] if self.directives else {}

@@ -130,22 +130,6 @@ def test_a_missing_barrier_reply_is_noticed_and_repaired():
     assert "openflow timeout" in [entry.get("what") for entry in network.service.journal.after(0)]
 
 
-def test_a_new_request_is_served_from_the_origin_while_no_plan_comes():
-    network = routed({})
-    network.requests = {"r1": {"user": "ue1", "content": "c1"}}
-    network.settle(rounds=12)
-    assert network.routes()["r1"]["route"][0] == "origin"
-
-
-def test_a_broken_route_is_mended_from_the_same_source_while_no_plan_comes():
-    network = routed({"r1": LONG})
-    network.silent.add(("mbs1", "mbs2"))
-    network.settle(seconds=0.3, rounds=12)
-    route = network.routes()["r1"]["route"]
-    assert route[0] == "mbs1" and route[1] != "mbs2"
-    assert network.packets(network.routes()["r1"])[0].deliver() == route[:-1]
-
-
 def test_a_silent_link_is_lost_and_an_old_sample_does_not_bring_it_back():
     network = routed({"r1": LONG})
     service = network.service

@@ -64,7 +64,9 @@ class ModelAgents:
             "cells": moved,
             "requests": {a.id: {"user": a.user, "content": a.content} for a in arrivals},
             "using": [route["path"] for route in self._directives["routes"].values()],
-            "samples": [self._sample(k.station, a.user, k.rtt_ms) for a in arrivals for k in event.cells[a.user]],
+            "samples": [
+                self._sample(k.station, a.user, k.rtt_ms) for a in arrivals for k in event.cells[a.user]
+            ],
         }
 
     def _sample(self, a, b, rtt_ms):
