@@ -23,7 +23,7 @@ setup: ## Install what `make run` needs, and no more
 	@scripts/setup.sh
 
 run: setup ## Emulate the paper's network
-	@$(AS_ROOT) $(BIN)/cellcache emulate $(SERVING) $(ARGS)
+	@$(AS_ROOT) $(BIN)/cellcache emulate --slowdown auto $(SERVING) $(ARGS)
 
 test: ## Run the tests, real emulations included
 	@scripts/setup.sh test

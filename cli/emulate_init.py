@@ -35,6 +35,8 @@ def _emulate() -> None:
     open_front(run, inside.running, inside.dashboard)
     shorten_pauses()
     say(f"Up in {run.startup_s:.0f} s on the {job.datapath} datapath, as run {inside.running.id}.")
+    if job.slowdown != 1:
+        say(f"It runs {job.slowdown:g} times slower than real time. All its figures are in scenario time.")
     if job.dashboard_url:
         say(f"Dashboard: {job.dashboard_url}", "bold")
     try:

@@ -68,7 +68,8 @@ def print_summary(results: "Results") -> None:
         for reason in reasons:
             say(f"  - {reason}", "red")
     elif summary["mode"] == "emulated":
-        say("Fidelity: ok", "green")
+        slowdown = summary.get("slowdown", 1)
+        say("Fidelity: ok" + (f", at slowdown {slowdown:g}" if slowdown != 1 else ""), "green")
     if results.folder is not None:
         say(f"Results: {results.folder}")
 
@@ -78,6 +79,8 @@ def print_study(study: "Study") -> None:
 
     manifest = study.manifest
     say(f"{HOW[manifest.mode]}: {study.scenario.name}, seeds {seeds_text(manifest.seeds)}", "bold")
+    if manifest.slowdown:
+        say(f"Every run is at slowdown {manifest.slowdown:g}.")
     for grid in study_grids(study, brief=True):
         print_grid(grid)
     say("")

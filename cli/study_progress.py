@@ -19,6 +19,8 @@ def carry_out(run: Callable[["Progress"], "Study"]) -> None:
 
     from cellcache.cli.printing import console, print_study, say
     from cellcache.experiment.report.page import write_report
+    from cellcache.experiment.results.recorder import read_versioned
+    from cellcache.experiment.studies.study import Manifest
 
     errors = console(stderr=True)
     folders: list[Path] = []
@@ -35,7 +37,9 @@ def carry_out(run: Callable[["Progress"], "Study"]) -> None:
         if not folders:
             folders.append(folder)
             kept = f", keeping {ended} finished" if ended else ""
-            errors.print(f"{total} runs in {folder}{kept}", soft_wrap=True)
+            slowdown = read_versioned(folder / "study.json", Manifest).slowdown
+            pace = f", all at slowdown {slowdown:g}" if slowdown else ""
+            errors.print(f"{total} runs in {folder}{kept}{pace}", soft_wrap=True)
             bar.reset(task, total=total, completed=ended)
             if errors.is_terminal:
                 bar.start()

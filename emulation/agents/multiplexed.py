@@ -7,10 +7,12 @@ The first order is its set-up.
 import asyncio
 import json
 import os
+import random
 import sys
 from collections.abc import AsyncIterator, Coroutine
 from typing import Any
 
+from cellcache.controller import clock
 from cellcache.controller.loops.gc_tuning import shorten_pauses
 from cellcache.emulation.agents.cache.agent import Servers
 from cellcache.emulation.agents.controller_client import ControllerClient
@@ -103,12 +105,19 @@ class _Workload:
 
     def _begin(self, order: Order) -> None:
         self._event = order["event"]
+        self._tasks.start(self._time_a_timer())
         for request_id in [i for i, end in self._finished.items() if end <= self._event]:
             self._close(request_id)
         for fields in order["arrivals"]:
             download = self._users.open(Arrival(**fields), order["zero_s"], order["start_s"])
             end = self._event + open_events(download.arrival, self._setup["duration_events"])
             self._playing[fields["id"]] = self._tasks.start(self._play(download, end))
+
+    async def _time_a_timer(self) -> None:
+        """So that lateness is measured in every event, also one in which no segment is due."""
+        due_s = clock.monotonic() + (wait_s := random.random() * self._setup["event_s"] / 2)
+        await asyncio.sleep(wait_s)
+        _say("lateness_s", [clock.monotonic() - due_s])
 
     async def _play(self, download: Download, end: int) -> None:
         await download.run(self._setup["duration_s"], self._setup["patience_s"])

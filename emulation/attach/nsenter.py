@@ -56,6 +56,12 @@ def visit(running: Running, pid: int, job: Callable[[], int]) -> int:
     The child is in the run's PID namespace, so it and all that it starts end with the run.
     This process stays in those namespaces too, and should only exit afterwards.
     """
+    if (slowdown := described(running).get("slowdown", 1)) != 1:
+        print(
+            f"cellcache: this emulation runs at slowdown {slowdown:g}, and stock tools see real time: "
+            f"divide their times by {slowdown:g}, and multiply their rates by it",
+            file=sys.stderr,
+        )
     _join(running, pid)
     sys.stdout.flush()
     signal.pthread_sigmask(signal.SIG_BLOCK, (*_PASSED_ON, signal.SIGCHLD))

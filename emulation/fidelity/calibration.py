@@ -1,9 +1,11 @@
 """Measuring what the machine itself adds to a round trip, and taking it off the links' delays."""
 
 import asyncio
+import math
 from dataclasses import dataclass
 from statistics import median
 
+from cellcache.emulation.agents.event_loop import run_in_scenario_time
 from cellcache.emulation.agents.probe.ping import Pinger
 from cellcache.emulation.net.links import Cells, Links
 from cellcache.emulation.net.network import Network
@@ -80,7 +82,7 @@ def _attempt(world: World, network: Network, links: Links, cells: Cells) -> dict
     ][:_MOST_LINKS]
 
     def errors_ms(targets: list[_Target]) -> list[float]:
-        return asyncio.run(_errors_ms(targets, inventory.silence_s + 2))
+        return run_in_scenario_time(_errors_ms(targets, inventory.silence_s + 2))
 
     alone_ms = max(0, median(errors_ms(wired)))
     radio_ms = max(0, median(errors_ms(radio) or [alone_ms]))
@@ -97,4 +99,5 @@ def _attempt(world: World, network: Network, links: Links, cells: Cells) -> dict
         "radio_overhead_ms": radio_ms,
         "idle_error_ms": median(map(abs, left)),
         "links_in_tolerance": sum(share <= 1 for share in shares) / len(wired + radio),
+        "strain": sorted(shares)[math.ceil(LEAST_LINKS_IN_TOLERANCE * len(shares)) - 1],
     }

@@ -3,6 +3,7 @@
 from collections import Counter
 from ipaddress import IPv4Address
 
+from cellcache.controller import clock
 from cellcache.controller.inventory import Inventory, LibraryContent, PortWire, Server, User
 from cellcache.controller.planning.rtt import SILENCE_S
 from cellcache.topology.scenario.spec import ORIGIN
@@ -11,6 +12,7 @@ from cellcache.topology.world.world import World
 CONTROLLER = "172.16.0.1"
 HOST_PORT, RADIO_PORT = 1, 2
 _ADDRESSES_A_SERVER = 4
+_LEAST_RTO_S = 0.2  # Linux's own.
 
 
 def _address(network: str, number: int) -> str:
@@ -23,6 +25,11 @@ def _mac(kind: int, number: int) -> str:
 
 def management_address(server: Server) -> str:
     return _address("172.17.0.0", server.datapath_id)
+
+
+def least_rto_ms() -> int:
+    """For every route of a host. It is the one timer of TCP's that Linux lets a slowdown stretch."""
+    return round(clock.real_s(_LEAST_RTO_S) * 1000)
 
 
 def host_name(server: str) -> str:
@@ -61,7 +68,10 @@ def inventory_of(world: World) -> Inventory:
         ),
         contents=tuple(LibraryContent(**content.model_dump()) for content in world.contents),
         scale=scenario.scale,
-        planning=scenario.planning,
+        # Solvers keep their deadline by the machine's own clock.
+        planning=scenario.planning.model_copy(
+            update={"deadline_ms": clock.real_s(scenario.planning.deadline_ms)}
+        ),
         duration_s=scenario.requests.duration_events * scenario.event_s,
         replan_s=scenario.event_s,
         # Longer events slow the whole control loop, which lets a slow machine keep up.

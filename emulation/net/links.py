@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 
+from cellcache.controller import clock
 from cellcache.controller.planning.rtt import LinkKey, link_key
 from cellcache.emulation.net.network import Network
 from cellcache.emulation.net.shaping import Direction, Medium, Shape
@@ -46,7 +47,7 @@ class Links:
         shapes: dict[Direction, Shape] = {}
         for link in self._world.links:
             delay_ms = max(0, link.rtt_ms - self._wired_overhead_ms) / 2
-            shape = Shape(link.rate_mbps, delay_ms, loss=link_key(link.a, link.b) in silent)
+            shape = _in_real_time(link.rate_mbps, delay_ms, loss=link_key(link.a, link.b) in silent)
             one, other = ends[link.a, link.b], ends[link.b, link.a]
             shapes |= {Direction(one, other): shape, Direction(other, one): shape}
         self.medium.apply(shapes)
@@ -93,8 +94,15 @@ class Links:
         )
 
     def _shape(self, link: RadioLink, old: Shape | None) -> Shape:
-        radio, rate_mbps = self._world.scenario.radio, link.rate_mbps
-        if old and math.isclose(old.rate_mbps, rate_mbps, rel_tol=_RATE_STEP):
-            rate_mbps = old.rate_mbps
+        radio = self._world.scenario.radio
         delay_ms = max(0, link.rtt_ms - self._radio_overhead_ms) / 2
-        return Shape(rate_mbps, delay_ms, *((radio.jitter_ms / 2, radio.loss) if self.impaired else ()))
+        impairments = (radio.jitter_ms / 2, radio.loss) if self.impaired else ()
+        shape = _in_real_time(link.rate_mbps, delay_ms, *impairments)
+        if old and math.isclose(old.rate_mbps, shape.rate_mbps, rel_tol=_RATE_STEP):
+            return shape._replace(rate_mbps=old.rate_mbps)
+        return shape
+
+
+def _in_real_time(rate_mbps: float, delay_ms: float, jitter_ms: float = 0, loss: float = 0) -> Shape:
+    slowdown = clock.slowdown()
+    return Shape(rate_mbps / slowdown, delay_ms * slowdown, jitter_ms * slowdown, loss)

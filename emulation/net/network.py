@@ -11,8 +11,9 @@ import setuptools  # noqa: F401 (it supplies the distutils that Mininet imports)
 from mininet.link import Intf, Link
 from mininet.net import Mininet
 
+from cellcache.controller import clock
 from cellcache.controller.inventory import GATEWAY, GATEWAY_MAC, Inventory
-from cellcache.emulation.net.addressing import CONTROLLER, host_name, management_address
+from cellcache.emulation.net.addressing import CONTROLLER, host_name, least_rto_ms, management_address
 from cellcache.emulation.net.namespaces import batch, run, set_sysctls
 from cellcache.emulation.net.switch import OwnSwitch
 
@@ -69,7 +70,9 @@ class Network:
         for switch in self.switches.values():
             switch.start_database()
         for switch in self._steps("Starting switches", list(self.switches.values())):
-            switch.configure(f"tcp:{CONTROLLER}:{port}", probe_ms=round(self.inventory.silence_s * 10_000))
+            switch.configure(
+                f"tcp:{CONTROLLER}:{port}", probe_ms=round(clock.real_s(self.inventory.silence_s) * 10_000)
+            )
             switch.start()
 
     def _steps(self, stage: str, items: Sequence[T]) -> Iterable[T]:
@@ -180,6 +183,7 @@ def _host_setup(interfaces: Sequence[str], addresses: Sequence[str]) -> list[str
         lines += [f"address add {address}/32 dev {name}" for address in addresses]
         lines += [
             f"neighbour add {GATEWAY} lladdr {GATEWAY_MAC} dev {name} nud permanent",
-            f"route add default via {GATEWAY} dev {name} onlink src {addresses[0]} metric {metric}",
+            f"route add default via {GATEWAY} dev {name} onlink src {addresses[0]} metric {metric}"
+            f" rto_min {least_rto_ms()}ms",
         ]
     return lines

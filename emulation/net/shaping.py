@@ -15,6 +15,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from cellcache.controller import clock
 from cellcache.emulation.net.namespaces import batch, entered, make_real_time, run
 from cellcache.topology.errors import RunError
 
@@ -107,9 +108,9 @@ class Medium(ABC):
             or not self._leaf_is(leaves.get((way.out, _class(way)), {}), shape)
         ]
 
-    def statistics(self) -> dict[str, float]:
-        """How well the delay line has kept time since the last call. Empty without one."""
-        return {}
+    def statistics(self) -> dict[str, float] | None:
+        """How well the delay line, if there is one, has kept scenario time since the last call."""
+        return None
 
     def _queue_bytes(self, shape: Shape) -> int:
         return max(4 * _FRAME_BYTES, round(shape.rate_mbps * 125 * self._queue_ms))
@@ -135,7 +136,7 @@ class Medium(ABC):
 
 
 def _bits(shape: Shape) -> int:
-    return round(shape.rate_mbps * 1000) * 1000
+    return round(shape.rate_mbps * 125_000) * 8  # The kernel keeps whole bytes a second.
 
 
 def _class(way: Direction) -> str:
@@ -197,7 +198,8 @@ class DelayLineMedium(Medium):
         self._tell("stats")
         if not (answer := self._control.recv(1024)):
             raise RunError("the delay line died, so no link works")
-        return dict(json.loads(answer))
+        figures = json.loads(answer)
+        return {**figures, "late_p99_ms": figures["late_p99_ms"] / clock.slowdown()}
 
     def _leaf(self, shape: Shape) -> str:
         return f"bfifo limit {self._queue_bytes(shape)}"

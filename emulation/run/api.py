@@ -33,6 +33,7 @@ def _create(run: Run, token: str | None) -> Flask:
             "seed": scenario.seed,
             "events": scenario.events,
             "event_s": scenario.event_s,
+            "slowdown": run.job.slowdown,
             "datapath": run.job.datapath,
             "stations": [asdict(site) for site in run.world.stations],
             "links": [asdict(link) for link in run.world.links],

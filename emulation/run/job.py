@@ -21,3 +21,4 @@ class Job:
     capture: bool = False
     token: str | None = None
     dashboard_url: str | None = None
+    slowdown: float = 1

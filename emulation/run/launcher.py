@@ -12,11 +12,13 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
+from cellcache.controller import clock
 from cellcache.controller.web.access import TOKEN_VARIABLE
 from cellcache.emulation.attach.registry import Running, registered
 from cellcache.emulation.run.job import Job
@@ -45,19 +47,32 @@ class Inside:
     """A byte comes when the user asks to stop."""
 
 
-def launch(job: Job, dashboard: socket.socket | None, module: str) -> int:
-    """Run `python -m module` inside, where it calls `arrive`. Returns its exit status."""
+@contextmanager
+def started(job: Job, dashboard: socket.socket | None, module: str) -> Iterator[subprocess.Popen[bytes]]:
+    """Start `python -m module` inside, where it calls `arrive`. It is killed if the block ends first."""
     with registered() as running:
         descriptors = [dashboard.fileno()] if dashboard else []
+        (running.folder / "job").write_bytes(pickle.dumps((job, descriptors)))
         # A session of its own, so that Ctrl-C reaches only us and the run can end in good order.
-        inside = subprocess.Popen(
+        with subprocess.Popen(
             [*_UNSHARE, sys.executable, "-m", module],
             stdin=subprocess.PIPE,
             bufsize=0,
             pass_fds=descriptors,
             start_new_session=True,
             env={name: value for name, value in os.environ.items() if name != TOKEN_VARIABLE},
-        )
+        ) as inside:
+            try:
+                assert inside.stdin
+                inside.stdin.write(f"{running.folder}\n".encode())
+                yield inside
+            finally:
+                inside.kill()
+
+
+def launch(job: Job, dashboard: socket.socket | None, module: str) -> int:
+    """Run the module inside, and ask it to stop when we are signalled. Returns its exit status."""
+    with started(job, dashboard, module) as inside:
         lifeline, asked = inside.stdin, []
         assert lifeline
 
@@ -65,11 +80,9 @@ def launch(job: Job, dashboard: socket.socket | None, module: str) -> int:
             asked.append(time.monotonic())
             if asked[-1] - asked[0] > 5:  # Asked again, long enough after not to be sudo's echo of the first.
                 inside.kill()
-            with suppress(OSError):
+            with suppress(OSError, ValueError):  # It has ended.
                 lifeline.write(b".")
 
-        (running.folder / "job").write_bytes(pickle.dumps((job, descriptors)))
-        lifeline.write(f"{running.folder}\n".encode())
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # Unless under nohup.
                 signal.signal(number, stop)
@@ -97,4 +110,5 @@ def arrive() -> Inside:
         Path("/proc/self/autogroup").write_text(str(_NICE))
     # One thread each: the numerical libraries' pools would spin on cores that carry packets.
     os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1"))
+    clock.slow_down(job.slowdown)
     return Inside(job, running, dashboard, lifeline)

@@ -2,11 +2,11 @@
 
 import queue
 import threading
-import time
 from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
+from cellcache.controller import clock
 from cellcache.controller.planning.rtt import LinkKey, link_key
 from cellcache.emulation.run.testbed import Testbed
 from cellcache.experiment.results.tables import FlowRow, IncidentRow, LinkRow, PlanRow, Row
@@ -17,7 +17,7 @@ _POLL_S = 0.25
 
 class Observer:
     def __init__(self, testbed: Testbed, record: Callable[[Row], None], zero_s: float) -> None:
-        """`zero_s` is the first event's start on the monotonic clock."""
+        """`zero_s` is the first event's start by `clock.monotonic`."""
         self.state: dict[str, Any] = testbed.read_controller("state") or {}
         self.refusal: str | None = None
         self.openflow_errors = 0
@@ -25,12 +25,15 @@ class Observer:
         """Off once the scenario is over and the network is only being held."""
         self.quiet_links: list[tuple[float, float]] = []
         """The estimated and the configured RTT of each wired link that had no traffic, at each event."""
+        self.least_rtts: dict[LinkKey, tuple[float, float]] = {}
+        """The same at each link's best moment, for a network so small that no link is ever quiet."""
+        self.stand_in_requests: set[str] = set()
         self.quiet_errors_ms: list[float] = []
         """At the latest event, those links' estimates less their RTTs."""
         self._configured_ms = {link_key(link.a, link.b): link.rtt_ms for link in testbed.world.links}
         self._testbed = testbed
         self._record = record
-        self._zero_unix_s = time.time() - time.monotonic() + zero_s
+        self._zero_unix_s = clock.now_s() - clock.monotonic() + zero_s
         self._sequence = 0
         self._orders: queue.Queue[tuple[int, frozenset[Direction]] | None] = queue.Queue()
         self._thread = threading.Thread(target=self._run, daemon=True)
@@ -46,7 +49,7 @@ class Observer:
     def _run(self) -> None:
         while True:
             try:
-                order = self._orders.get(timeout=_POLL_S)
+                order = self._orders.get(timeout=clock.real_s(_POLL_S))
             except queue.Empty:
                 self._read_journal()
                 continue
@@ -70,8 +73,11 @@ class Observer:
         quiet = []
         for link in state["links"]:
             key = link_key(link["a"], link["b"])
-            if key in self._configured_ms and key not in busy and link["rtt_ms"] is not None:
-                quiet.append((link["rtt_ms"], self._configured_ms[key]))
+            if key in self._configured_ms and link["rtt_ms"] is not None:
+                reading = link["rtt_ms"], self._configured_ms[key]
+                self.least_rtts[key] = min(reading, self.least_rtts.get(key, reading))
+                if key not in busy:
+                    quiet.append(reading)
         self.quiet_links += quiet
         self.quiet_errors_ms = [rtt_ms - configured_ms for rtt_ms, configured_ms in quiet]
 
@@ -86,6 +92,8 @@ class Observer:
             elif entry["kind"] == "incident":
                 self._record(IncidentRow(time_s, entry["what"], entry["detail"]))
                 self.openflow_errors += entry["what"] == "openflow error"
+                if entry["what"] == "stand-in route":
+                    self.stand_in_requests.add(entry["request"])
                 if entry["what"] == "plan refused":
                     self.refusal = entry["detail"]
             elif time_s >= 0 and self.playing:

@@ -1,20 +1,20 @@
 """One emulation, from start-up to its results: the clock that plays the world's events."""
 
 import threading
-import time
 from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
+from cellcache.controller import clock
 from cellcache.emulation.attach.registry import Running
 from cellcache.emulation.fidelity.drift import Drift
-from cellcache.emulation.fidelity.verdict import Fidelity
 from cellcache.emulation.net.network import Progress
 from cellcache.emulation.run.disturbances import Disturbances
 from cellcache.emulation.run.job import Job
 from cellcache.emulation.run.live_metrics import LiveMetrics
 from cellcache.emulation.run.observer import Observer
 from cellcache.emulation.run.testbed import Testbed
+from cellcache.emulation.run.witness import Witness
 from cellcache.experiment.results.recorder import Recorder, Results
 from cellcache.experiment.results.tables import TABLES, EventRow, IncidentRow, Row
 from cellcache.topology.errors import RunError
@@ -32,7 +32,7 @@ class Stopped(Exception):
 
 class Run:
     def __init__(self, job: Job, running: Running, stop: threading.Event, progress: Progress) -> None:
-        """Builds and calibrates the network."""
+        """Builds and calibrates the network. All times but `startup_s` are the scenario's."""
         self.job = job
         self.world = World(job.scenario)
         self.tally = LiveMetrics()
@@ -43,7 +43,7 @@ class Run:
         self._stop = stop
         self._recorder = Recorder(job.results, job.scenario, job.policy, "emulated")
         self._verdict: dict[str, Any] | None = None
-        started_s = time.monotonic()
+        started_s = clock.monotonic()
 
         def heed(stage: str, done: int, total: int) -> None:
             if stop.is_set():
@@ -51,11 +51,11 @@ class Run:
             progress(stage, done, total)
 
         self.testbed = Testbed(job, self.world, running, heed, self._hear)
-        self._zero_s = time.monotonic() + 0.1
-        self.startup_s = self._zero_s - started_s
+        self._zero_s = clock.monotonic() + 0.1
+        self.startup_s = clock.real_s(self._zero_s - started_s)
         calibration, settling_s = self.testbed.calibration, self.testbed.inventory.silence_s
         self._drift = Drift(calibration["wired_overhead_ms"], calibration["radio_overhead_ms"], settling_s)
-        self.fidelity = Fidelity(job.scenario.event_s, calibration, self._drift)
+        self._witness = Witness(self.testbed, self._drift)
         self.conditions = Disturbances(self.testbed, self._note)
         self.observer = Observer(self.testbed, self._record, self._zero_s)
 
@@ -80,7 +80,7 @@ class Run:
             self._end(event)
             self._follow_drift()
             if not self.finished and event.index + 1 >= scenario.events and not self.tally.open_requests():
-                self.finished, self.observer.playing, self._verdict = True, False, self._judge()
+                self.finished, self.observer.playing, self._verdict = True, False, self.verdict()
             after_event()
             if self.finished and not self.job.hold:
                 return
@@ -88,37 +88,56 @@ class Run:
     def finish(self) -> Results:
         """Keep what has been measured, however the run ended."""
         testbed = self.testbed
-        verdict = self._verdict or self._judge()
+        verdict = self._verdict or self.verdict()
         testbed.users.ask(3, stop=True)
         self._record(self._event_row(self.event.index + 1))
         self.observer.stop()
         if testbed.captures:
             testbed.captures.stop()
-        setting = {"datapath": self.job.datapath, "runtime": self.job.runtime, "startup_s": self.startup_s}
-        return self._recorder.finish(fidelity=verdict, interrupted=not self.finished, **setting)
+        return self._recorder.finish(
+            fidelity=verdict,
+            interrupted=not self.finished,
+            datapath=self.job.datapath,
+            runtime=self.job.runtime,
+            slowdown=self.job.slowdown,
+            startup_s=self.startup_s,
+        )
+
+    def verdict(self) -> dict[str, Any]:
+        return self._witness.verdict(self.observer, self.conditions, self.tally.requests)
+
+    def forget_readings(self) -> None:
+        """Leave what has been played so far out of the verdict."""
+        self._witness = Witness(self.testbed, self._drift)
+        self.observer.quiet_links.clear()
+        self.observer.stand_in_requests.clear()
+        with self.conditions.lock:
+            self.testbed.links.medium.statistics()
 
     def _begin(self, event: Event, start_s: float) -> None:
         self.event = event
-        self.conditions.follow(event)
         self.tally.requests["arrived"] += len(event.arrivals)
         arrivals = [asdict(arrival) for arrival in event.arrivals]
         self.testbed.tell_users(
             event.cells, event=event.index, arrivals=arrivals, zero_s=self._zero_s, start_s=start_s
         )
+        self.conditions.follow(event)  # Second, since it starts and stops programs.
         if not self.finished:
-            self.fidelity.event_lateness_s.append(time.monotonic() - start_s)
+            self._witness.event_lateness_s.append(clock.monotonic() - start_s)
 
     def _end(self, event: Event) -> None:
         row = self._event_row(event.index)
         self.tally.end_event(row, sorted(self.conditions.flows))
         if not self.finished:
             self._record(row)
+        if self.conditions.faults:
+            self._witness.faulty_events.add(event.index)
         self._recorder.flush()
 
     def _follow_drift(self) -> None:
         # Each reading counts once: none comes while the controller is away, or the network is held.
         drift, errors_ms, self.observer.quiet_errors_ms = self._drift, self.observer.quiet_errors_ms, []
-        if drift.follow(time.monotonic(), errors_ms):
+        if drift.follow(clock.monotonic(), errors_ms):
             with self.conditions.lock:
                 self.testbed.links.correct_overheads(drift.wired_ms, drift.radio_ms)
 
@@ -127,7 +146,7 @@ class Run:
         state, counted = self.observer.state, self.tally.bytes
         return EventRow(
             index,
-            time.monotonic() - self._zero_s,
+            clock.monotonic() - self._zero_s,
             state.get("storage_use", 0.0),
             counted["origin_bytes"],
             counted["fill_bytes"],
@@ -138,8 +157,8 @@ class Run:
     def _wait_until(self, due_s: float) -> None:
         while True:
             self._supervise()
-            left_s = due_s - time.monotonic()
-            if self._stop.wait(max(0, min(left_s, _SUPERVISE_S))):
+            left_s = due_s - clock.monotonic()
+            if self._stop.wait(clock.real_s(max(0, min(left_s, _SUPERVISE_S)))):
                 raise Stopped
             if left_s <= _SUPERVISE_S:
                 return
@@ -157,37 +176,20 @@ class Run:
                 self._note("restarted", process.name)
                 self.conditions.restate()
 
-    def _judge(self) -> dict[str, Any]:
-        testbed, troubles = self.testbed, []
-        for process in testbed.processes:
-            if process.crashes or process.has_raised():
-                troubles.append(f"the {process.name} process crashed or raised; see logs/{process.name}.log")
-        troubles += [
-            f"switch {name} died" for name, switch in testbed.network.switches.items() if switch.has_died()
-        ]
-        if errors := self.observer.openflow_errors:
-            troubles.append(f"switches sent {errors} OpenFlow errors; see incidents.csv")
-        if failures := self.conditions.background.failures:
-            troubles.append(f"iperf3 ended early {failures} times, so background traffic was missing")
-        with self.conditions.lock:
-            medium = testbed.links.medium
-            return self.fidelity.verdict(
-                medium.statistics(), medium.misshaped(), self.observer.quiet_links, troubles
-            )
-
     def _hear(self, kind: str, value: Any) -> None:
         if kind == "totals":
             self.tally.bytes.update(value)
         elif kind == "lateness_s":
-            self.fidelity.agent_lateness_s += value
+            self._witness.agent_lateness_s += value
         else:
             self._record(_ROWS[kind](*value))
 
     def _note(self, what: str, detail: str) -> None:
-        self._record(IncidentRow(time.monotonic() - self._zero_s, what, detail))
+        self._record(IncidentRow(clock.monotonic() - self._zero_s, what, detail))
 
     def _record(self, row: Row) -> None:
         self._recorder.add(row)
         self.tally.add(row)
+        self._witness.add(row)
         for watcher in self.watchers:
             watcher(row)

@@ -12,6 +12,7 @@ from typing import Any
 
 import psutil
 
+from cellcache.controller import clock
 from cellcache.controller.inventory import Inventory
 from cellcache.controller.process.arguments import Start
 from cellcache.emulation.net.addressing import CONTROLLER
@@ -82,7 +83,7 @@ class ControllerProcess(_Supervised):
 
 
 class AgentProcess(_Supervised):
-    """See agents/hosted.py for the other end."""
+    """See agents/multiplexed.py for the other end."""
 
     def __init__(
         self, kind: str, setup: dict[str, Any], logs: Path, hear: Callable[[str, Any], None]
@@ -100,7 +101,7 @@ class AgentProcess(_Supervised):
         """Return once all that the order brings has been heard."""
         self._answered.clear()
         self.tell(**order)
-        self._answered.wait(timeout_s)
+        self._answered.wait(clock.real_s(timeout_s))
 
     def _write(self, process: subprocess.Popen[bytes], order: dict[str, Any]) -> None:
         assert process.stdin

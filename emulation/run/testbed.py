@@ -3,10 +3,10 @@
 import http.client
 import json
 import os
-import time
 from collections.abc import Callable
 from typing import Any
 
+from cellcache.controller import clock
 from cellcache.emulation.attach.registry import Running
 from cellcache.emulation.fidelity.calibration import calibrate
 from cellcache.emulation.fidelity.idle_loops import keep_cores_awake
@@ -30,7 +30,7 @@ class Testbed:
         self, job: Job, world: World, running: Running, progress: Progress, hear: Callable[[str, Any], None]
     ) -> None:
         """`hear` is given what the agents measure."""
-        self.world = world
+        self.world, self.slowdown = world, job.slowdown
         self.inventory = inventory = inventory_of(world)
         self._running = running
         self._told: dict[str, object] = {}
@@ -47,7 +47,7 @@ class Testbed:
         self.controller = ControllerProcess(job, inventory, folder, logs)
         progress("Shaping links", 0, 1)
         medium = (NetemMedium if kernel else DelayLineMedium)(
-            network.medium.pid, network.devices, scenario.network.queue_ms
+            network.medium.pid, network.devices, clock.real_s(scenario.network.queue_ms)
         )
         self.links = Links(world, network, medium)
         cells = next(world.events()).cells
@@ -61,6 +61,7 @@ class Testbed:
         setup = {
             "controller": f"http://127.0.0.1:{self.controller.port}",
             "congestion_control": scenario.transport.congestion_control,
+            "event_s": scenario.event_s,
             "duration_events": scenario.requests.duration_events,
             "duration_s": inventory.duration_s,
             "patience_s": scenario.requests.patience_s,
@@ -75,7 +76,7 @@ class Testbed:
         self.tell_users(cells)
         self._await_controller(progress)
         self.users.ask(10 * inventory.silence_s, stop=True)  # It answers once it has reported the cells.
-        time.sleep(inventory.silence_s / 5)  # For their flows to go in.
+        clock.sleep(inventory.silence_s / 5)  # For their flows to go in.
         progress("Calibrating", 0, 1)
         if not kernel:
             keep_cores_awake()
@@ -114,7 +115,7 @@ class Testbed:
         """None while it does not answer."""
         try:
             status, _, body = self.ask_controller(
-                "GET", f"/api/v1/{path}", timeout_s=self.inventory.silence_s
+                "GET", f"/api/v1/{path}", timeout_s=clock.real_s(self.inventory.silence_s)
             )
         except RunError:
             return None
@@ -132,6 +133,7 @@ class Testbed:
                 name: {"pid": switch.pid, "folder": str(switch.folder)}
                 for name, switch in network.switches.items()
             },
+            "slowdown": self.slowdown,
             "medium": network.medium.pid,
             "links": [
                 [(end.node.name, end.name, end.node.ports[end]) for end in (link.intf1, link.intf2)]
@@ -141,7 +143,7 @@ class Testbed:
         write_whole(self._running.description, json.dumps(description))
 
     def _await_controller(self, progress: Progress) -> None:
-        deadline, links = time.monotonic() + _READY_S, len(self.inventory.links)
+        deadline, links = clock.monotonic() + _READY_S, len(self.inventory.links)
         while not (state := self.read_controller("state")) or not state["ready"]:
             heard = sum(link["rtt_ms"] is not None for link in state["links"]) if state else 0
             progress("Waiting for the controller", heard, links + 1)
@@ -154,9 +156,9 @@ class Testbed:
             for entry in (self.read_controller("journal") or {}).get("entries", ()):
                 if entry.get("what") == "plan refused":
                     raise RunError(entry["detail"])
-            if time.monotonic() > deadline:
+            if clock.monotonic() > deadline:
                 raise RunError(
                     f"the controller hears only {heard} of {links} links; see logs/ in the results"
                 )
-            time.sleep(0.2)
+            clock.sleep(0.2)
         progress("Waiting for the controller", links + 1, links + 1)

@@ -57,7 +57,11 @@ def _resumed(folder: Path, manifest: Manifest, scenario: Scenario) -> Manifest:
     for what, fingerprint in manifest.fingerprints.items():
         if earlier.fingerprints.get(what, fingerprint) != fingerprint:
             raise InputError(f"{folder} holds earlier results, and {what} has changed since; {cure}")
-    return manifest.model_copy(update={"fingerprints": earlier.fingerprints | manifest.fingerprints})
+    slowdown = (earlier.slowdown or 1) if earlier.mode == "emulated" else None
+    if slowdown and manifest.slowdown not in (None, slowdown):
+        raise InputError(f"{folder} holds a study at slowdown {slowdown:g}; leave --slowdown out, {cure}")
+    fingerprints = earlier.fingerprints | manifest.fingerprints
+    return manifest.model_copy(update={"fingerprints": fingerprints, "slowdown": slowdown})
 
 
 @contextmanager
@@ -112,7 +116,9 @@ def conduct(
     overwrite: bool,
     progress: Progress | None,
     repeat_untrusted: bool = False,
+    choose_slowdown: Callable[[], float] | None = None,
 ) -> Study:
+    """`choose_slowdown` is asked only when the study is new."""
     folder = new_folder(f"{scenario.name}-{manifest.kind}") if out is None else Path(out)
     claim_folder(folder, "study.json", (), overwrite=False)
     with _locked(folder):
@@ -120,6 +126,8 @@ def conduct(
             manifest = _resumed(folder, manifest, scenario)
         else:
             claim_folder(folder, "study.json", _OURS, overwrite)
+            if choose_slowdown:
+                manifest = manifest.model_copy(update={"slowdown": choose_slowdown()})
         write_json(folder / "study.json", manifest.model_dump())
         if not (folder / "scenario.yaml").exists():
             # The scenario goes last: a folder that has it has the files that it reads.
@@ -139,7 +147,8 @@ def conduct(
                 _set_aside(run.folder)
             elif run.summary is not None:
                 continue
-            jobs.append(Job(scenarios[point_text(run.point)], run.seed, sources[run.policy], run.folder))
+            varied = scenarios[point_text(run.point)]
+            jobs.append(Job(varied, run.seed, sources[run.policy], run.folder, manifest.slowdown or 1))
         tell = progress or (lambda *_: None)
         tell(len(runs) - len(jobs), len(runs), folder)
         try:

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from cellcache.controller.policies.registry import BUILT_IN
+from cellcache.emulation.fidelity.slowdown import parse_slowdown
 from cellcache.experiment.studies.execution import Progress, Runner, conduct
 from cellcache.experiment.studies.manifest import design
 from cellcache.experiment.studies.published import PUBLISHED
 from cellcache.experiment.studies.runners.cluster import connect, run_on_cluster
-from cellcache.experiment.studies.runners.emulated import check_can_emulate, run_emulated
+from cellcache.experiment.studies.runners.emulated import check_can_emulate, run_emulated, slowdown_for
 from cellcache.experiment.studies.runners.local import cores, run_locally
 from cellcache.experiment.studies.study import Study
 from cellcache.topology.errors import InputError
@@ -40,13 +41,14 @@ def compare(
     baseline: str | None = None,
     emulate: bool = False,
     repeat_untrusted: bool = False,
+    slowdown: float | str = "auto",
     out: str | Path | None = None,
     overwrite: bool = False,
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Study:
     """Run each policy on each seed. `seeds` lists them, or counts them from the scenario's own:
-    10 by default, or 3 when emulated.
+    10 by default, or 3 when emulated. All emulations play at one `slowdown`.
 
     An `out` that holds the same comparison is resumed. A run that fails is marked in `Study.runs`.
     """
@@ -54,6 +56,8 @@ def compare(
         raise InputError("emulations run one at a time; leave --jobs out with --emulate")
     if repeat_untrusted and not emulate:
         raise InputError("only an emulation can be untrusted; add --emulate, or drop --repeat-untrusted")
+    if (factor := parse_slowdown(slowdown)) and not emulate:
+        raise InputError("only an emulation can be slowed down; add --emulate, or drop --slowdown")
     if seeds is None:
         seeds = 3 if emulate else 10
     runner: Runner = run_emulated if emulate else _simulator(jobs)
@@ -61,7 +65,9 @@ def compare(
     manifest = design("comparison", "emulated" if emulate else "simulated", chosen, sources, seeds, baseline)
     if emulate and overwrite:  # A refusal must not cost the results in `out`.
         check_can_emulate(chosen, manifest.policies)
-    return conduct(manifest, chosen, sources, runner, out, overwrite, progress, repeat_untrusted)
+    manifest = manifest.model_copy(update={"slowdown": factor})
+    choose = partial(slowdown_for, chosen, sources, manifest.seeds[0]) if emulate and not factor else None
+    return conduct(manifest, chosen, sources, runner, out, overwrite, progress, repeat_untrusted, choose)
 
 
 def sweep(

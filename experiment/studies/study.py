@@ -42,6 +42,8 @@ class Manifest(BaseModel):
     baseline: str
     seeds: list[int] = Field(min_length=1)
     parameters: dict[str, list[Any]] = {}
+    slowdown: float | None = Field(default=None, ge=1)
+    """The one at which all the runs of an emulated study play. One that began without it plays at 1."""
     fingerprints: dict[str, str] = {}
     """Of everything that the stored runs depend on. A study resumes only while they hold."""
 

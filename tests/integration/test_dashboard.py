@@ -58,9 +58,9 @@ def test_congesting_a_link_from_the_page_raises_its_rtt_and_moves_the_route(page
         expect(page.locator("#requests")).to_contain_text("mbs1 › sbs1 › ue1")
 
         button(page, "Link mbs1 – sbs1").click()
-        until(lambda: link_rtt_ms(page) < 5 * SLOWDOWN)
+        until(lambda: link_rtt_ms(page) < 5)
         button(page, "Congest mbs1 → sbs1").click()
-        until(lambda: link_rtt_ms(page) > 15 * SLOWDOWN)
+        until(lambda: link_rtt_ms(page) > 15)
         expect(page.locator("#requests")).to_contain_text("mbs1 › sbs2 › ue1")
         expect(page.locator("#stream .add", has_text="mbs1 › sbs2 › ue1").first).to_be_visible()
         expect(page.locator("#map .tag", has_text="iperf")).to_be_visible()

@@ -40,7 +40,7 @@ def test_iperf_on_the_link_under_a_route_moves_the_route(tmp_path):
             )
         )
         assert emulation.rtt_ms("store", "cell") > idle_ms + 10, "iperf3 should still be running"
-        rtts = list(replies(ping).values())
+        rtts = [rtt_ms / SLOWDOWN for rtt_ms in replies(ping).values()]
         assert sorted(rtts)[-5] > idle_ms + 20
         assert sorted(rtts[-5:])[2] < sorted(rtts)[-5] / 2
         results = emulation.finish()

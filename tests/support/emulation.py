@@ -1,7 +1,6 @@
 """A real `cellcache emulate`, driven as a user would drive it.
 
-CELLCACHE_TEST_RUNTIME and CELLCACHE_TEST_DATAPATH choose those options. CELLCACHE_TEST_SLOWDOWN stretches
-time, for machines that are themselves emulated.
+CELLCACHE_TEST_RUNTIME, CELLCACHE_TEST_DATAPATH and CELLCACHE_TEST_SLOWDOWN choose those options.
 """
 
 import json
@@ -18,7 +17,6 @@ import psutil
 import yaml
 
 from cellcache.experiment.results.recorder import read_results
-from cellcache.topology.scenario.loading import load_scenario
 
 SLOWDOWN = float(os.environ.get("CELLCACHE_TEST_SLOWDOWN", 1))
 CELLCACHE = [sys.executable, "-m", "cellcache.cli"]
@@ -34,18 +32,6 @@ def until(condition, timeout_s=20, every_s=0.1):
     return value
 
 
-def _slowed(path):
-    """Flags under which the scenario plays out the same, only slower."""
-    scenario = load_scenario(path)
-    values = {"event_s": scenario.event_s * SLOWDOWN}
-    values["requests.patience_s"] = scenario.requests.patience_s * SLOWDOWN
-    values["network.queue_ms"] = min(300, scenario.network.queue_ms * SLOWDOWN)
-    for name in ("network.access", "network.core", "network.backhaul", "radio"):
-        part = scenario.radio if name == "radio" else getattr(scenario.network, name.split(".")[1])
-        values |= {f"{name}.rtt_ms": part.rtt_ms * SLOWDOWN, f"{name}.rate_mbps": part.rate_mbps / SLOWDOWN}
-    return [word for key, value in values.items() for word in ("--set", f"{key}={value}")]
-
-
 class Emulation:
     """Leaving the `with` block stops it, and fails on any exception in its processes or OpenFlow error."""
 
@@ -57,7 +43,7 @@ class Emulation:
         self._command = [*CELLCACHE, "emulate", str(scenario), "--out", str(self.out), "--port", "0"]
         self._command += ["--runtime", os.environ.get("CELLCACHE_TEST_RUNTIME", "os-ken")]
         self._command += ["--datapath", os.environ.get("CELLCACHE_TEST_DATAPATH", "auto")]
-        self._command += [*(_slowed(scenario) if SLOWDOWN != 1 else []), *flags, *(["--hold"] * hold)]
+        self._command += ["--slowdown", str(SLOWDOWN), *flags, *(["--hold"] * hold)]
 
     def __enter__(self):
         with open(self.log, "w") as log:

@@ -30,12 +30,21 @@ def emulate(
         Literal["auto", "kernel", "userspace"], typer.Option(help="kernel needs netem and openvswitch.")
     ] = "auto",
     runtime: options.RuntimeOption = "os-ken",
+    slowdown: Annotated[
+        str,
+        typer.Option(
+            metavar="N|auto", help="Run N times slower than real time. auto takes the least that will hold."
+        ),
+    ] = "1",
 ) -> None:
     """Run a scenario on a real emulated network. Needs root."""
+    from cellcache.cli.printing import say
     from cellcache.controller.policies.registry import load_policy
     from cellcache.controller.process.arguments import check_runtime
     from cellcache.controller.web import access
+    from cellcache.emulation.fidelity.slowdown import parse_slowdown
     from cellcache.emulation.preflight import check_fit, check_machine
+    from cellcache.emulation.run.auto_slowdown import choose_slowdown
     from cellcache.emulation.run.job import Job
     from cellcache.emulation.run.launcher import launch
     from cellcache.experiment.results.recorder import prepare_folder
@@ -45,6 +54,7 @@ def emulate(
 
     chosen = for_policy(options.chosen_scenario(scenario, settings, seed, events), load_policy(policy).name)
     world, token = World(chosen), access.read_token(token_file, listen)
+    factor = parse_slowdown(slowdown)
     check_runtime(runtime)
     found = check_machine(None if datapath == "auto" else datapath, capture)
     check_fit(world)
@@ -58,7 +68,10 @@ def emulate(
             listener = access.listen(listen, 0, "--port")
         url = access.address_to_open(listener, token)
     results = prepare_folder(out, chosen, policy, overwrite)
-    job = Job(chosen, policy, results, found, runtime, hold, capture, token, url)
+    if factor is None:
+        factor = choose_slowdown(Job(chosen, policy, results, found, runtime), say)
+        say(f"Chose --slowdown {factor:g}{', which is real time' if factor == 1 else ''}.", "bold")
+    job = Job(chosen, policy, results, found, runtime, hold, capture, token, url, factor)
     raise typer.Exit(launch(job, listener, "cellcache.cli.emulate_init"))
 
 

@@ -34,6 +34,9 @@ def register(app: typer.Typer) -> None:
         repeat_untrusted: Annotated[
             bool, typer.Option("--repeat-untrusted", help="On resuming, repeat the runs that lost fidelity.")
         ] = False,
+        slowdown: Annotated[
+            str, typer.Option(metavar="N|auto", help="How many times slower than real time to emulate.")
+        ] = "auto",
         events: EventsOption = None,
         assignments: SetOption = None,
         out: StudyOutOption = None,
@@ -41,8 +44,11 @@ def register(app: typer.Typer) -> None:
         jobs: JobsOption = None,
     ) -> None:
         """Run policies on the same seeds, and compare them with paired confidence intervals."""
+        from cellcache.cli.printing import say
         from cellcache.experiment.studies import kinds
 
+        if emulate and slowdown == "auto" and (overwrite or not out or not (out / "study.json").exists()):
+            say("Choosing a slowdown, by a short rehearsal with each policy ...")
         carry_out(
             lambda progress: kinds.compare(
                 chosen_scenario(scenario, assignments, events=events),
@@ -51,6 +57,7 @@ def register(app: typer.Typer) -> None:
                 baseline=baseline,
                 emulate=emulate,
                 repeat_untrusted=repeat_untrusted,
+                slowdown=slowdown,
                 out=out,
                 overwrite=overwrite,
                 jobs=jobs,

@@ -8,9 +8,11 @@ from pyroute2 import AsyncIPRoute
 from cellcache.controller.inventory import GATEWAY, User
 from cellcache.emulation.agents.content import Fetcher
 from cellcache.emulation.agents.probe.ping import Pinger
+from cellcache.emulation.net.addressing import least_rto_ms
 from cellcache.emulation.net.namespaces import entered
 
 _ON_LINK = 4
+_RTO_MIN_LOCK = 1 << 13  # TCP heeds a route's rto_min only if it is locked.
 
 
 class Device:
@@ -51,5 +53,11 @@ class Device:
         self._steered[address] = interface
         netlink, indices = self._netlink
         await netlink.route(
-            "replace", dst=address, dst_len=32, gateway=GATEWAY, oif=indices[interface], flags=_ON_LINK
+            "replace",
+            dst=address,
+            dst_len=32,
+            gateway=GATEWAY,
+            oif=indices[interface],
+            flags=_ON_LINK,
+            metrics={"rto_min": least_rto_ms(), "lock": _RTO_MIN_LOCK},
         )

@@ -5,13 +5,17 @@ import signal
 import subprocess
 import sys
 from collections.abc import Generator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
+from cellcache.controller.policies.registry import policy_name
 from cellcache.emulation.preflight import check_fit, check_machine
+from cellcache.emulation.run.auto_slowdown import choose_slowdown
+from cellcache.emulation.run.job import Job as Emulation
 from cellcache.experiment.results.folders import give_to_caller, make_folder, remove
 from cellcache.experiment.studies.runners.job import Job, Outcome, saved
-from cellcache.topology.errors import InputError
-from cellcache.topology.scenario.loading import for_policy
+from cellcache.topology.errors import InputError, RunError
+from cellcache.topology.scenario.loading import for_policy, with_settings
 from cellcache.topology.scenario.spec import Scenario
 from cellcache.topology.world.world import World
 
@@ -58,6 +62,18 @@ def check_can_emulate(scenario: Scenario, policy_names: Sequence[str]) -> None:
         check_fit(World(for_policy(scenario, policy)))
 
 
+def slowdown_for(scenario: Scenario, policies: Sequence[str], seed: int) -> float:
+    """The least that holds under each of the policies."""
+    check_can_emulate(scenario, [policy_name(policy) for policy in policies])
+    datapath, slowdown = check_machine(None, capture=False), 1.0
+    for policy in policies:
+        own = for_policy(with_settings(scenario, {"seed": seed}), policy_name(policy))
+        with suppress(RunError):  # A policy that fails loses only its own runs, which will say why.
+            emulation = Emulation(own, policy, Path(), datapath, slowdown=slowdown)
+            slowdown = choose_slowdown(emulation, lambda _: None)
+    return slowdown
+
+
 def run_emulated(jobs: Sequence[Job]) -> Generator[tuple[Job, Outcome], None, None]:
     """Each emulation writes its own folder, and its output goes to a .log file beside that."""
     _require_root()
@@ -66,6 +82,7 @@ def run_emulated(jobs: Sequence[Job]) -> Generator[tuple[Job, Outcome], None, No
         remove(job.folder)
         make_folder(job.folder.parent)
         options = ["--policy", job.policy, "--seed", str(scenario.seed), "--out", str(job.folder)]
+        options += ["--slowdown", repr(job.slowdown)]
         with saved(scenario) as path:
             command = [sys.executable, "-m", "cellcache.cli", "emulate", str(path), "--no-dashboard"]
             status = _wait([*command, *options], log)

@@ -19,6 +19,7 @@ class Job:
     seed: int
     policy: str
     folder: Path
+    slowdown: float = 1
 
     def resolved(self) -> Scenario:
         return with_settings(self.scenario, {"seed": self.seed})

@@ -1,0 +1,80 @@
+"""Gathering, while a run plays, the readings that its verdict rests on."""
+
+import math
+from collections import Counter
+from typing import Any
+
+from cellcache.emulation.fidelity.cpu import CpuMeter
+from cellcache.emulation.fidelity.drift import Drift
+from cellcache.emulation.fidelity.verdict import Readings, judge
+from cellcache.emulation.run.disturbances import Disturbances
+from cellcache.emulation.run.observer import Observer
+from cellcache.emulation.run.testbed import Testbed
+from cellcache.experiment.results.tables import LatencyRow, Row
+
+_FAULT_SILENCES = 3  # A sample is tried for this long, and so can meet a fault of another event.
+
+
+class Witness:
+    def __init__(self, testbed: Testbed, drift: Drift) -> None:
+        self.event_lateness_s: list[float] = []
+        self.agent_lateness_s: list[float] = []
+        self.faulty_events: set[int] = set()
+        self._testbed = testbed
+        self._drift = drift
+        self._cpu = CpuMeter()
+        self._samples = 0
+        self._unanswered_events: list[int] = []
+
+    def add(self, row: Row) -> None:
+        if isinstance(row, LatencyRow) and row.source:
+            self._samples += 1
+            if row.rtt_ms is None:
+                self._unanswered_events.append(row.event)
+
+    def verdict(self, observer: Observer, conditions: Disturbances, requests: Counter[str]) -> dict[str, Any]:
+        testbed, drift, cpu = self._testbed, self._drift, self._cpu.shares()
+        with conditions.lock:
+            delay_line, misshaped = testbed.links.medium.statistics(), testbed.links.medium.misshaped()
+        readings = Readings(
+            slowdown=testbed.slowdown,
+            event_s=testbed.world.scenario.event_s,
+            cpu=cpu,
+            event_lateness_s=self.event_lateness_s,
+            agent_lateness_s=self.agent_lateness_s,
+            delay_line=delay_line,
+            calibration=testbed.calibration,
+            quiet_links=observer.quiet_links or list(observer.least_rtts.values()),
+            misshaped=misshaped,
+            requests=requests["arrived"],
+            completed_requests=requests["completed"],
+            stand_in_requests=len(observer.stand_in_requests),
+            latency_samples=self._samples,
+            unanswered_samples=self._unanswered_without_fault(),
+            troubles=self._troubles(observer, conditions),
+        )
+        return {**judge(readings), "wired_overhead_ms": {"least": drift.least_ms, "most": drift.most_ms}}
+
+    def _unanswered_without_fault(self) -> int:
+        scenario = self._testbed.world.scenario
+        if scenario.radio.loss:
+            return 0
+        reach = math.ceil(_FAULT_SILENCES * self._testbed.inventory.silence_s / scenario.event_s)
+        return sum(
+            self.faulty_events.isdisjoint(range(event - reach, event + reach + 1))
+            for event in self._unanswered_events
+        )
+
+    def _troubles(self, observer: Observer, conditions: Disturbances) -> list[str]:
+        troubles = [
+            f"the {process.name} process crashed or raised; see logs/{process.name}.log"
+            for process in self._testbed.processes
+            if process.crashes or process.has_raised()
+        ]
+        switches = self._testbed.network.switches
+        troubles += [f"switch {name} died" for name, switch in switches.items() if switch.has_died()]
+        if errors := observer.openflow_errors:
+            troubles.append(f"switches sent {errors} OpenFlow errors; see incidents.csv")
+        if failures := conditions.background.failures:
+            troubles.append(f"iperf3 ended early {failures} times, so background traffic was missing")
+        return troubles
