@@ -35,10 +35,14 @@ def main() -> None:
     parser.add_argument("--downloads", type=int, default=25, help="for each policy; 100 in all at most")
     parser.add_argument("--policies", nargs="+", default=["network-aware", "adaptive"])
     options = parser.parse_args()
-    before, now = (waits_ms(each, options.downloads, options.policies) for each in (release_environment(), {}))
+    before, now = (
+        waits_ms(each, options.downloads, options.policies) for each in (release_environment(), {})
+    )
     for policy in options.policies:
         for name, waits in (("release", before[policy]), ("now", now[policy])):
-            print(f"{policy}, {name}: median {median(waits):.1f} ms, from {min(waits):.1f} to {max(waits):.1f}")
+            print(
+                f"{policy}, {name}: median {median(waits):.1f} ms, from {min(waits):.1f} to {max(waits):.1f}"
+            )
         print(f"{policy}, now over release: {median(now[policy]) / median(before[policy]):.2f}")
 
 

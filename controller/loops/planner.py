@@ -11,8 +11,9 @@ from contextlib import suppress
 from typing import Any
 
 from cellcache.controller.loops.gc_tuning import shorten_pauses
+from cellcache.controller.loops.packing import Packed, Packing
 from cellcache.controller.plan import Options
-from cellcache.controller.planning.decide import blaming, decide
+from cellcache.controller.planning.decide import Problem, blaming, decide
 from cellcache.controller.policies.registry import Policy, load_policy
 from cellcache.topology.errors import InputError, RunError
 
@@ -44,11 +45,13 @@ class Worker:
                     command = [sys.executable, "-m", __name__, str(theirs.fileno())]
                     self._process = subprocess.Popen(command, pass_fds=[theirs.fileno()])
                 self._answers = self._socket.makefile("rb")
+                self._packing = Packing()
             if policy not in self._loaded:
                 self._exchange(_START_S, policy, "load", self._options)
                 self._loaded.add(policy)
             if job == "load":
                 return None
+            arguments = tuple(self._packing.pack(a) if isinstance(a, Problem) else a for a in arguments)
             return self._exchange(10 + 4 * (self._options.deadline_ms or 0) / 1000, policy, job, *arguments)
 
     def stop(self) -> None:
@@ -78,9 +81,10 @@ def _serve(connection: socket.socket) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C ends the controller, and that ends us.
     connection.setblocking(True)  # Under eventlet the controller makes it otherwise.
     policies: dict[str, Policy] = {}
-    questions = connection.makefile("rb")
+    questions, packing = connection.makefile("rb"), Packing()
     while questions.peek(1):
         name, job, *arguments = pickle.load(questions)
+        arguments = [packing.unpack(a) if isinstance(a, Packed) else a for a in arguments]
         answer: Any = None
         try:
             if job == "load":

@@ -17,6 +17,7 @@ from cellcache.controller.policies.registry import policy_name
 from cellcache.controller.protocol import Directives, Report
 from cellcache.controller.service import state_file
 from cellcache.controller.service.directives import Dispatcher
+from cellcache.controller.service.history import History
 from cellcache.controller.service.journal import Journal
 from cellcache.controller.service.liveness import Liveness
 from cellcache.controller.service.metrics import Metrics
@@ -44,6 +45,7 @@ class Service:
             self.core, self.wiring, self.journal, inventory.silence_s / 2, saved.dispatched if saved else None
         )
         self.liveness = Liveness(self.core, self.wiring)
+        self.history = History(inventory, self.core)
         self.tables: dict[str, SwitchTable] = {}
         self.directives: Directives | None = None
         """None until the controller knows enough to improve on what agents were last told."""
@@ -160,6 +162,7 @@ class Service:
         dispatcher, tables = self.dispatcher, self.tables
         if routine := now_s - self._routine_s >= 0.9 * ROUTINE_S:
             self._routine_s = now_s
+            self.history.follow(now_s)
         changed = (routine or self._news) and self._watch(now_s)
         if self._awake:
             self._cover_for_planner(now_s, routine or changed)

@@ -58,6 +58,11 @@ def _add_watching(app: Flask, loops: ServiceLoops) -> None:
         with loops.turn:
             return views.state(service, now_s())
 
+    @app.get("/api/v1/history")
+    def history() -> Json:
+        with loops.turn:
+            return {"points": list(service.history.points)}
+
     @app.get("/api/v1/journal")
     def journal() -> Json:
         with loops.turn:

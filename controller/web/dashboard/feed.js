@@ -3,6 +3,7 @@
 const KEPT_POINTS = 120;
 const KEPT_ENTRIES = 60;
 const FRESH_S = 1.5;
+const MISSED_S = 3;
 const PATIENCE_MS = 8000;
 
 export const linkId = (a, b) => [a, b].sort().join(" ");
@@ -30,6 +31,7 @@ export class Feed {
   fresh = [];
   #sequence = 0;
   #since = 0;
+  #seenS = -Infinity;
 
   static async open() {
     const feed = new Feed();
@@ -47,10 +49,13 @@ export class Feed {
     if (emulation?.event < this.emulation?.event) return false;
     const state = await call("state");
     const { entries } = await call(`journal?after=${this.#sequence}`);
+    // The page has missed some time when it has just opened, or has been hidden.
+    const missed = state.now_s - this.#seenS > MISSED_S ? (await call("history")).points : [];
+    this.#seenS = state.now_s;
     Object.assign(this, { emulation, state });
     this.#takeLinks();
     this.#takeEntries(entries);
-    this.#takePoints();
+    this.#takePoints(missed);
     return true;
   }
 
@@ -79,11 +84,17 @@ export class Feed {
     this.fresh = changes.filter(recent).map((entry) => entry.route.join(" "));
   }
 
-  #takePoints() {
+  #takePoints(missed) {
     const { emulation, state, points } = this;
     const add = (x, values) => points.set(x, { ...points.get(x), ...values, x });
-    this.startedS ??= state.now_s;
+    this.startedS ??= missed[0]?.time_s ?? state.now_s;
     this.x = emulation ? emulation.event : Math.round(state.now_s - this.startedS);
+    const ids = [...this.links.keys()];
+    for (const { time_s, rtts_ms, ...figures } of missed) {
+      const x = this.x - Math.round((state.now_s - time_s) / (this.map?.event_s ?? 1));
+      const rtts = new Map(ids.map((id, index) => [id, rtts_ms[index]]));
+      if (x >= 0 && !points.get(x)?.rtts) add(x, { ...(emulation ? {} : figures), rtts });
+    }
     add(this.x, { rtts: new Map([...this.links].map(([id, link]) => [id, link.rtt_ms])) });
     for (const point of emulation?.series ?? []) {
       add(point.event, { ...point, loaded: point.background.map(([a, b]) => linkId(a, b)) });

@@ -1,0 +1,47 @@
+"""Problems on their way to the solver's process. Models pickle slowly, so as few as possible are sent."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from cellcache.controller.planning.decide import Problem
+from cellcache.topology.snapshot import Link, Request, Snapshot
+
+_STEADY = ("stations", "contents")
+
+
+@dataclass(frozen=True)
+class Packed:
+    rest: Problem
+    """Its snapshot has no stations, contents, links or requests."""
+    changed: dict[str, Any]
+    links: list[tuple[str, str, float]]
+    requests: list[tuple[str, str, str]]
+
+
+class Packing:
+    """Each end of one connection has one, which remembers the parts that seldom change."""
+
+    def __init__(self) -> None:
+        self._steady: dict[str, Any] = dict.fromkeys(_STEADY)
+
+    def pack(self, problem: Problem) -> Packed:
+        snapshot: Snapshot = problem.snapshot
+        parts = {name: getattr(snapshot, name) for name in _STEADY}
+        changed = {name: part for name, part in parts.items() if part != self._steady[name]}
+        self._steady = parts
+        bare = snapshot.model_copy(update=dict.fromkeys((*_STEADY, "links", "requests"), ()))
+        return Packed(
+            replace(problem, snapshot=bare),
+            changed,
+            [(link.tail, link.head, link.rtt_ms) for link in snapshot.links],
+            [(request.id, request.user, request.content) for request in snapshot.requests],
+        )
+
+    def unpack(self, packed: Packed) -> Problem:
+        self._steady |= packed.changed
+        parts = {
+            **self._steady,
+            "links": tuple(Link(tail=tail, head=head, rtt_ms=rtt_ms) for tail, head, rtt_ms in packed.links),
+            "requests": tuple(Request(id=i, user=user, content=c) for i, user, c in packed.requests),
+        }
+        return replace(packed.rest, snapshot=packed.rest.snapshot.model_copy(update=parts))
