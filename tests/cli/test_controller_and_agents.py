@@ -6,16 +6,14 @@ import re
 import signal
 import socket
 import ssl
-import subprocess
-from contextlib import closing, contextmanager, suppress
-from types import SimpleNamespace
+from contextlib import closing, suppress
 
 import pytest
 
 from cellcache.cli.main import build_app, reporting_errors
 from cellcache.controller.inventory import load_inventory
 from support.certificates import make_certificates
-from support.emulation import CELLCACHE
+from support.lone.controller import LoneController
 from support.sandbox import ROOT
 
 INVENTORY = str(ROOT / "examples/own_network.yaml")
@@ -23,17 +21,10 @@ TOKEN = "0123456789abcdef"
 HELLO = b"\x04\x00"
 
 
-@contextmanager
 def started(folder, *flags):
-    command = [*CELLCACHE, "controller", INVENTORY, "--port", "0", "--openflow-port", "0", *flags]
-    command += ["--policy", "lru", "--runtime", os.environ.get("CELLCACHE_TEST_RUNTIME", "os-ken")]
-    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as process:
-        try:
-            said = process.stdout.readline() + process.stdout.readline()
-            switches, api = map(int, re.findall(r"127\.0\.0\.1:(\d+)", said))
-            yield SimpleNamespace(process=process, said=said, switches=switches, api=api, folder=folder)
-        finally:
-            process.kill()
+    controller = LoneController(INVENTORY, *flags, cwd=folder)
+    controller.folder = folder
+    return controller
 
 
 @pytest.fixture(scope="module")

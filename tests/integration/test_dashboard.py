@@ -1,17 +1,14 @@
 """The dashboard in real Chromium, against a real emulation and against a lone controller."""
 
-import json
 import os
 import re
 import shutil
-import subprocess
-from contextlib import closing, contextmanager
-from http.client import HTTPConnection
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from support.emulation import CELLCACHE, SLOWDOWN, Emulation, until
+from support.emulation import SLOWDOWN, Emulation, until
+from support.lone.controller import LoneController
 from support.paths import ROOT
 from support.tutorial import LECTURE
 
@@ -89,35 +86,24 @@ def test_congesting_a_link_from_the_page_raises_its_rtt_and_moves_the_route(page
     expect(page.get_by_role("status")).to_contain_text("Reconnecting")
 
 
-@contextmanager
-def lone_controller(folder, inventory, port):
-    command = [*CELLCACHE, "controller", str(inventory), "--policy", "lru", "--openflow-port", "0"]
-    with subprocess.Popen(
-        [*command, "--port", port], cwd=folder, stdout=subprocess.PIPE, text=True
-    ) as process:
-        try:
-            said = process.stdout.readline() + process.stdout.readline()
-            address = re.search(r"http://127\.0\.0\.1:(\d+)", said)
-            # It prints the address before it has loaded, which takes long on a busy machine.
-            with closing(HTTPConnection("127.0.0.1", int(address[1]), timeout=180)) as connection:
-                connection.request("GET", "/api/v1/state")
-                assert connection.getresponse().status == 200
-            yield address
-        finally:
-            process.kill()
-
-
 def test_the_page_lays_out_a_lone_controller_and_finds_it_again(page, tmp_path):
     inventory = ROOT / "examples" / "own_network.yaml"
-    with lone_controller(tmp_path, inventory, "0") as address:
-        page.goto(address[0])
+    with LoneController(inventory, cwd=tmp_path) as controller:
+        started_s = controller.call("state")["now_s"]
+        sample = {"agent": "probe", "samples": [{"a": "east", "b": "west", "rtt_ms": 7}]}
+        until(lambda: controller.call("reports", "POST", sample)["now_s"] > started_s + 2)
+        until(lambda: all(link["rtt_ms"] is None for link in controller.call("state")["links"]))
+        page.goto(f"http://127.0.0.1:{controller.api}/")
         expect(page.get_by_role("status")).to_have_text("Live")
-        state = json.loads(page.evaluate("() => fetch('api/v1/state').then((answer) => answer.text())"))
+        # The link was measured only before the page was opened.
+        expect(page.locator("#charts .curve").first).to_have_attribute("d", re.compile(r"M.*h0"))
+        state = controller.call("state")
         boxes = [button(page, f"Station {server['id']}").bounding_box() for server in state["servers"]]
         assert len({(box["x"] // 40, box["y"] // 40) for box in boxes}) == len(boxes) > 1
         page.locator("#details .row").first.click()
         expect(page.locator("#link-rtt")).to_have_text("lost")
         expect(button(page, "Fail")).to_have_count(0)
     expect(page.get_by_role("status")).to_contain_text("Reconnecting")
-    with lone_controller(tmp_path, inventory, address[1]):
+    with LoneController(inventory, "--port", str(controller.api), cwd=tmp_path) as controller:
+        controller.call("state")  # It prints its address before it has loaded.
         expect(page.get_by_role("status")).to_have_text("Live")
