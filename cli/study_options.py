@@ -28,10 +28,10 @@ StudyOutOption = Annotated[
 
 
 def chosen_policies(given: list[str] | None) -> list[str]:
-    from cellcache.controller.policies.registry import BUILT_IN
+    from cellcache.controller.policies.registry import COMPARED
 
     if not given:
-        return list(BUILT_IN)
+        return list(COMPARED)
     parts = (part for item in given for part in ([item] if Path(item).is_file() else item.split(",")))
     return [part.strip() for part in parts if part.strip()]
 

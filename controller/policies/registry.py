@@ -13,7 +13,10 @@ from cellcache.controller.plan import Candidate, Context, Options, Plan
 from cellcache.topology.errors import InputError
 from cellcache.topology.snapshot import Snapshot
 
-BUILT_IN = ("network-aware", "multi-hop", "non-cooperative", "adaptive", "lru", "origin-only")
+COMPARED = ("network-aware", "multi-hop", "non-cooperative", "adaptive", "lru", "origin-only")
+"""The policies of a study that names none."""
+BASELINES = ("leave-copy-down", "consistent-hash", "pooled-lfu", "greedy")
+BUILT_IN = (*COMPARED, *BASELINES)
 ENTRY_POINT_GROUP = "cellcache.policies"
 
 
@@ -46,7 +49,8 @@ def _import_file(path: Path) -> Any:
 def load_policy(source: str) -> Policy:
     """`source` is a policy's name or the path of a .py file that defines `plan(snapshot, context)`."""
     if source in BUILT_IN:
-        found = importlib.import_module(f"cellcache.controller.policies.{source.replace('-', '_')}")
+        package = "cellcache.controller.policies" + (".baselines" if source in BASELINES else "")
+        found = importlib.import_module(f"{package}.{source.replace('-', '_')}")
     elif source.endswith(".py") or source in policy_names():
         try:
             if source.endswith(".py"):

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from cellcache.controller.policies.registry import BUILT_IN
+from cellcache.controller.policies.registry import COMPARED
 from cellcache.emulation.fidelity.slowdown import parse_slowdown
 from cellcache.experiment.studies.execution import Progress, Runner, conduct
 from cellcache.experiment.studies.manifest import design
@@ -35,7 +35,7 @@ def _simulator(jobs: int | None) -> Runner:
 
 def compare(
     scenario: Scenario | str | Path = "paper",
-    policies: Sequence[str | Path] = BUILT_IN,
+    policies: Sequence[str | Path] = COMPARED,
     seeds: int | Iterable[int] | None = None,
     *,
     baseline: str | None = None,
@@ -73,7 +73,7 @@ def compare(
 def sweep(
     scenario: Scenario | str | Path,
     parameters: Mapping[str, Iterable[Any]],
-    policies: Sequence[str | Path] = BUILT_IN,
+    policies: Sequence[str | Path] = COMPARED,
     seeds: int | Iterable[int] = 10,
     *,
     baseline: str | None = None,

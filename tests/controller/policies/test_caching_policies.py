@@ -6,37 +6,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cellcache.controller.plan import Context
+from cellcache.controller.plan import Context, Options
 from cellcache.controller.planning.validator import violations
 from cellcache.controller.policies import adaptive, lru, origin_only
+from cellcache.controller.policies.registry import BASELINES, load_policy
 from cellcache.experiment.simulator.simulation import simulate
 from cellcache.topology.scenario.loading import load_scenario
 from cellcache.topology.snapshot import Snapshot
 from support.steady_congestion import changes_by_event, steady_congestion
-
-WIRES = {("origin", "m"): 10, ("m", "a"): 1, ("m", "b"): 1}
-
-
-def snapshot(requests, radios, rtts=(), storage=(0, 4000, 4000), wires=WIRES):
-    """A macro cell m with small cells a and b, and contents x, y and z of 4 GB."""
-    wired = {**wires, **dict(rtts)}
-    links = {**wired, **{(head, tail): rtt for (tail, head), rtt in wired.items() if tail != "origin"}}
-    links |= {(cell, user): 1 for user, cells in radios.items() for cell in cells}
-    return Snapshot.model_validate(
-        {
-            "stations": [{"id": name, "storage_mb": mb} for name, mb in zip("mab", storage, strict=True)],
-            "links": [{"from": tail, "to": head, "rtt_ms": rtt} for (tail, head), rtt in links.items()],
-            "contents": [
-                {"id": name, "size_mb": 4000, "buffer_mbit": 48, "min_throughput_mbps": 100} for name in "xyz"
-            ],
-            "requests": [{"id": f"r{i}", "user": u, "content": c} for i, (u, c) in enumerate(requests)],
-        }
-    )
-
-
-def holding(placement, **more):
-    held = {station: dict.fromkeys(names, 1.0) for station, names in placement.items()}
-    return Context(placement=placement, held=held, floor_rtt_ms=WIRES, **more)
+from support.three_stations import holding, snapshot
 
 
 def test_origin_only_counts_hops_not_milliseconds():
@@ -137,7 +115,9 @@ def situations(draw):
         }
     )
     placement, shares = {s: some(names) for s in stations}, st.sampled_from([0, 0.5, 1])
+    rule, distance = st.sampled_from([None, "lru", "lfu", "sieve"]), st.sampled_from([None, "hops", "rtt"])
     return problem, Context(
+        Options(eviction=draw(rule), distance=draw(distance)),
         placement=placement,
         held={s: {name: draw(shares) for name in placed} for s, placed in placement.items()},
         routes={r.id: (*way, r.user) for r in problem.requests if (way := some(stations)[:2])},
@@ -152,7 +132,7 @@ def situations(draw):
 def test_plans_are_valid_and_explained_whatever_came_before(situation):
     problem, context = situation
     floor = origin_only.plan(problem, context)
-    for policy in (adaptive, lru, origin_only):
+    for policy in map(load_policy, ("adaptive", "lru", "origin-only", *BASELINES)):
         plan = policy.plan(problem, context)
         assert violations(problem, plan) == []
         assert set(plan.reasons) == set(plan.rejected)

@@ -1,0 +1,1 @@
+"""The baselines that the caching literature expects, one a module."""
