@@ -13,7 +13,8 @@ PoliciesOption = Annotated[
     typer.Option(
         "--policy",
         "--policies",
-        help="Names or .py files, repeated or with commas. All the built-in policies by default.",
+        help="Names or .py files, repeated or with commas. By default six: the paper's three, "
+        "adaptive, lru and origin-only.",
     ),
 ]
 SeedsOption = Annotated[str, typer.Option(help="How many seeds, as in 10, or which, as in 11-20 or 3,5,8.")]

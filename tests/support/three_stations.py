@@ -25,4 +25,5 @@ def snapshot(requests, radios, rtts=(), storage=(0, 4000, 4000), wires=WIRES):
 
 def holding(placement, **more):
     held = {station: dict.fromkeys(names, 1.0) for station, names in placement.items()}
-    return Context(placement=placement, held=held, floor_rtt_ms=WIRES, **more)
+    floors = WIRES | {(head, tail): rtt for (tail, head), rtt in WIRES.items()}
+    return Context(placement=placement, held=held, floor_rtt_ms=floors, **more)
