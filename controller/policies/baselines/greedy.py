@@ -44,7 +44,7 @@ class _Greedy(Pool):
     def _place_afresh(self) -> None:
         snapshot, caches, floors = self.snapshot, self.caches, self.context.floor_rtt_ms
         idle = Routes(snapshot, lambda link: floors.get((link.tail, link.head), link.rtt_ms))
-        delays = np.minimum((self.routes if self.by_hops else idle).wired()[:, :-1], _UNREACHABLE)
+        delays = np.minimum(idle.wired()[:, :-1], _UNREACHABLE)
         # Demand fades alike for all, so only a request can lift a content above those that are placed.
         asked = Counter(request.content for request in snapshot.requests)
         names = dict.fromkeys([*(name for name, stations in caches.copies.items() if stations), *asked])
