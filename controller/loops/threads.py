@@ -5,6 +5,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 from cellcache.controller.clock import now_s, real_s, sleep
@@ -14,6 +15,8 @@ from cellcache.controller.plan import Options
 from cellcache.controller.policies.registry import policy_name
 from cellcache.controller.service.service import ROUTINE_S, Service
 from cellcache.topology.errors import InputError, RunError
+
+_LEAST_PAUSE_S = 0.002  # Between timed steps, so that slow ones leave others a turn.
 
 
 class ServiceLoops:
@@ -65,10 +68,17 @@ class ServiceLoops:
                 waiter.notify()
 
     def _step_forever(self) -> None:
-        while True:
-            sleep(ROUTINE_S)
-            with self.turn:
-                self.step()
+        service = self.service
+        with self.turn:
+            while True:
+                due_s = service.step_due_s
+                if not self.wait_for(
+                    partial(self._is_due_before, due_s), max(due_s - now_s(), _LEAST_PAUSE_S)
+                ):
+                    self.step()
+
+    def _is_due_before(self, due_s: float) -> bool:
+        return self.service.step_due_s < due_s
 
     def _plan_forever(self) -> None:
         service = self.service

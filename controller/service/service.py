@@ -21,11 +21,11 @@ from cellcache.controller.service.history import History
 from cellcache.controller.service.journal import Journal
 from cellcache.controller.service.liveness import Liveness
 from cellcache.controller.service.metrics import Metrics
+from cellcache.controller.service.precedence import Precedence
 from cellcache.controller.service.reports import STOCK, Reports
 
 ROUTINE_S = 0.1
 """How often to look for silences and for idle paths."""
-_PRECEDENCE_S = 0.05  # How long other changes wait while new requests' paths go in.
 _STAND_IN_S = 0.25  # How long a request with no working route waits for a plan.
 
 
@@ -51,6 +51,7 @@ class Service:
         """None until the controller knows enough to improve on what agents were last told."""
         self.version = 0
         self.last_problem: Problem | None = None
+        self.step_due_s = now_s
         self._send: dict[str, Callable[[bytes], object]] = {}
         self._file = state_file.StateFile(state_path, inventory, self.journal) if state_path else None
         self._saved_at: tuple[int, int] | None = None
@@ -61,7 +62,7 @@ class Service:
         """Something has been heard that may change what is alive."""
         self._untold = True
         """The directives may be out of date."""
-        self._precedence_until_s = 0.0
+        self._precedence = Precedence()
         self._plan_due_s = now_s
         self._untaken_s: float | None = None
         self._unplanned_s: float | None = None
@@ -145,7 +146,6 @@ class Service:
         plan = decision.plan
         self.core.adopt(now_s, decision)
         self.last_problem, self._plan_outdated, self._unplanned_s = problem, True, self._untaken_s
-        self._precedence_until_s = now_s + _PRECEDENCE_S
         self.metrics.solve.observe(plan.solve_ms / 1000)
         figures: dict[str, Any] = {
             "objective": plan.objective,
@@ -158,10 +158,11 @@ class Service:
     # The step
 
     def step(self, now_s: float) -> None:
-        """Act on all that has happened. Call it whenever anything does, and every `ROUTINE_S`."""
+        """Act on all that has happened. Call it whenever anything does, and at `step_due_s`."""
         dispatcher, tables = self.dispatcher, self.tables
-        if routine := now_s - self._routine_s >= 0.9 * ROUTINE_S:
-            self._routine_s = now_s
+        others_wait = self._others_wait(now_s)
+        if routine := now_s >= self._routine_s and not others_wait:
+            self._routine_s = now_s + ROUTINE_S
             self.history.follow(now_s)
         changed = (routine or self._news) and self._watch(now_s)
         if self._awake:
@@ -179,7 +180,9 @@ class Service:
             self._time_setups(now_s)
         # Saved before anyone hears of it, so that a successor never removes a path that is in use.
         self._save(now_s)
-        self._program(now_s)
+        others_wait = others_wait and self._others_wait(now_s)
+        self._program(now_s, others_wait and not (self.directives and self.directives["broken"]))
+        self.step_due_s = self._precedence.until_s if others_wait else self._routine_s
 
     def can_start(self, request_id: str) -> bool:
         """The request's route is published and, for a stock client, its user has chosen the radio."""
@@ -221,6 +224,9 @@ class Service:
                 self.metrics.stand_in_routes.inc()
                 self._plan_outdated = True
 
+    def _others_wait(self, now_s: float) -> bool:
+        return self._precedence.follow(now_s, self.intake.unrouted.values())
+
     def _first_routes(self) -> bool:
         told = self.directives["routes"] if self.directives else {}
         return any(i in self.dispatcher.state.serving and i not in told for i in self.intake.unrouted)
@@ -240,15 +246,17 @@ class Service:
             self._saved_at = revision
             self._file.save(now_s, self.policy, self.core.memory, self.dispatcher.state, self.intake.owners)
 
-    def _program(self, now_s: float) -> None:
-        """Send each switch what it lacks. Just after a plan, new requests' paths go ahead of all else."""
+    def _program(self, now_s: float, new_only: bool) -> None:
+        """Send each switch what it lacks, or only what new requests need."""
         wanted = self.dispatcher.wanted
-        first = self.dispatcher.awaited(self.intake.unrouted) if now_s < self._precedence_until_s else {}
+        first = self.dispatcher.awaited(self.intake.unrouted) if new_only else {}
         changes = wanted.take_changes()
         for switch, table in self.tables.items():
             if switch in changes:
                 table.check(changes[switch])
             if table.timed_out(now_s):
                 self.metrics.openflow_errors.inc()
-            if data := table.reconcile(now_s, wanted.flows[switch], first.get(switch, ()) if first else None):
+            if data := table.reconcile(
+                now_s, wanted.flows[switch], first.get(switch, ()) if new_only else None
+            ):
                 self._send[switch](data)

@@ -143,3 +143,47 @@ def test_a_silent_link_is_lost_and_an_old_sample_does_not_bring_it_back():
     network.step(0.1)
     assert service.core.live_links(network.now_s)["mbs1", "mbs2"] == 1
     assert service.directives["broken"] == []
+
+
+def test_a_new_requests_path_takes_one_barrier_round_and_goes_ahead_of_other_changes():
+    network = routed({"r1": LONG})
+    network.plan({"r1": SHORT, "r2": ("mbs1", "sbs1", "ue1")})
+    network.settle(seconds=0.001, rounds=1)
+    assert not any(switch.inbox for switch in network.switches.values())
+    sent = network.switches["sbs2"].flow_mods
+    network.step(0.001)
+    assert [directive["route"][1] for directive in network.routes().values()] == ["mbs2", "sbs1"]
+    network.settle()
+    assert network.routes()["r1"]["route"] == list(SHORT) and network.switches["sbs2"].flow_mods == sent + 2
+
+
+def test_a_stream_of_new_requests_does_not_hold_up_other_changes_for_good():
+    network = routed({"r1": LONG})
+    network.plan({"r1": SHORT})
+    for number in range(20):
+        network.requests[f"new{number}"] = {"user": "ue1", "content": "c1"}
+        network.settle(seconds=0.04, rounds=1)
+    assert network.routes()["r1"]["route"] == list(SHORT)
+
+
+def test_the_set_up_time_counts_from_when_the_user_asked():
+    network = routed({})
+    opened_s, route = network.now_s - 0.5, ("mbs1", "sbs1", "ue1")
+    asked = {"r1": {"user": "ue1", "content": "c1", "opened_s": opened_s}}
+    network.service.report(network.now_s, Report(agent="all", requests=asked))
+    network.plan({"r1": route})
+    network.settle(seconds=0.01, rounds=2)
+    assert network.routes()
+    measured_s = network.service.metrics.registry.get_sample_value("cellcache_route_setup_seconds_sum")
+    assert measured_s == pytest.approx(network.now_s - opened_s)
+
+
+def test_room_in_a_full_table_is_used_as_soon_as_our_own_removals_make_it():
+    network = routed({"r1": LONG})
+    network.switches["mbs1"].room = len(network.switches["mbs1"].flows)
+    network.plan({"r1": LONG, "r2": ("mbs1", "sbs1", "ue1")})
+    network.settle(seconds=0.3, rounds=60)  # By now the pause between tries is 16 s.
+    assert list(network.routes()) == ["r1"] and not network.service.healthy()
+    network.plan({"r2": ("mbs1", "sbs1", "ue1")})
+    network.settle(seconds=0.3, rounds=12)
+    assert list(network.routes()) == ["r2"] and network.service.healthy()

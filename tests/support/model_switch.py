@@ -18,6 +18,7 @@ class ModelSwitch:
         self.inbox = []
         self.flow_mods = 0
         self.refuse = False
+        self.room = None
 
     def receive(self, data):
         self.inbox += split(data)
@@ -45,7 +46,9 @@ class ModelSwitch:
             self.flow_mods += 1
             mod = parser.OFPFlowMod.parser(PROTOCOL, ofproto.OFP_VERSION, kind, len(data), xid, data)
             key = mod.priority, frozenset(mod.match.items())
-            if mod.command == ofproto.OFPFC_ADD:
+            if mod.command == ofproto.OFPFC_ADD and key not in self.flows and len(self.flows) == self.room:
+                table.on_error(now_s, xid, "full")
+            elif mod.command == ofproto.OFPFC_ADD:
                 self.flows[key] = mod
             else:
                 assert mod.command == ofproto.OFPFC_DELETE_STRICT
