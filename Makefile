@@ -57,7 +57,8 @@ bench: ## Run the benchmarks, one after another
 	$(BENCH) benchmarks/importing.py
 	$(AS_ROOT) $(BENCH) benchmarks/network/calibration.py
 	$(AS_ROOT) $(BENCH) benchmarks/network/recovery.py
-	$(AS_ROOT) $(BENCH) benchmarks/network/endurance.py
+	$(AS_ROOT) $(BENCH) benchmarks/network/route_setup.py
+	$(BENCH) benchmarks/network/endurance.py
 	$(BENCH) benchmarks/comparison/simulated.py
 
 chaos: ## Break a running emulation at random, and check that it recovers

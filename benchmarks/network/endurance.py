@@ -1,41 +1,48 @@
-"""The controller's memory and the flow tables over 1,000 short events, late against early."""
+"""The controller's memory and its flow tables over 1,000 events of `paper`, once its bounded caches are full.
 
-import re
+The controller and its solver are the real ones. Switches and agents are models, so it needs no root, and
+events can come seven times as fast as in an emulation. `--release` runs the last release in the same way.
+"""
+
+import argparse
 from statistics import mean
 
-from support.paths import scratch
+import numpy as np
+import psutil
 
-# isort: split
-from support.emulation import Emulation, until
+from common.model_run import model_run
+from common.release import release_environment
 
-SCENARIO = {
-    "events": 1000,
-    "event_s": 0.2,
-    "network": {"small_cells_per_macro": 4},
-    "users": {"count": 30},
-    "requests": {"rate": 0.6, "duration_events": 20},
-    "background": {"flows": 1, "min_events": 25, "max_events": 50},
-}
+WARM_UP = 300
+"""The journal, the history and the caches of the solver and of packed matches are full well before this."""
+EVENT_S = 0.15
+EVERY = 20
 
 
 def main() -> None:
-    memory_mb = {}
-    with Emulation(scratch(), SCENARIO) as emulation:
-        for event in range(200, 1001, 200):
-            until(lambda event=event: emulation.get("emulation")["event"] >= event, 120, every_s=1)
-            found = re.search(r"(?m)^process_resident_memory_bytes (\S+)", emulation.get("/metrics"))
-            memory_mb[event] = round(float(found[1]) / 1e6, 1)
-        results = emulation.finish()
-    flows = [row.flows for row in results.tables["events"]]
-    print(
-        f"controller memory in MB, by event: {memory_mb}; "
-        f"last over first {memory_mb[1000] / memory_mb[200]:.3f}"
-    )
-    print(
-        f"flows, mean of the last 400 events over events 100 to 500: "
-        f"{mean(flows[600:1000]) / mean(flows[100:500]):.2f}"
-    )
-    print(f"requests: {results.summary['requests']}")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--events", type=int, default=1000, help="after the warm-up")
+    parser.add_argument("--release", action="store_true")
+    options = parser.parse_args()
+    settings = {"events": WARM_UP + options.events + 1, "event_s": EVENT_S}
+    events, readings = [], []
+    with model_run(settings, release_environment() if options.release else None) as (controller, agents):
+        process = psutil.Process(controller.process.pid)
+        (solver,) = process.children()
+        for event in agents.play():
+            if event >= WARM_UP and event % EVERY == 0:
+                flows = sum(server["flows"] for server in controller.call("state")["servers"])
+                events.append(event)
+                readings.append((process.memory_info().rss / 1e6, solver.memory_info().rss / 1e6, flows))
+        threads, routed = process.num_threads(), len(agents.route_waits_s)
+    fifth = max(1, len(events) // 5)
+    print(f"events {events[0]} to {events[-1]}; {routed} requests were routed; {threads} threads")
+    for name, values in zip(("controller, MB", "solver, MB", "flows"), np.transpose(readings), strict=True):
+        first, last, slope = mean(values[:fifth]), mean(values[-fifth:]), np.polyfit(events, values, 1)[0]
+        print(
+            f"{name}: {first:.1f} in the first fifth, {last:.1f} in the last, ratio {last / first:.3f}; "
+            f"trend {1000 * slope:+.1f} in 1,000 events"
+        )
 
 
 if __name__ == "__main__":
