@@ -125,6 +125,23 @@ def _panels(policies: Sequence[str], value: Callable[[str, str], Estimate], zero
     return figure
 
 
+def _wait_against_backhaul(study: Study, stamp: str) -> Drawing:
+    figure, (axes,) = plot.canvas(height_in=3.6)
+    policies = study.manifest.policies
+    looks = {policy: {**plot.styles(policies)[policy], "linestyle": ""} for policy in policies}
+    for policy, look in looks.items():
+        plot.cross(axes, study.mean("backhaul_share", policy), study.mean("wait_ms.mean", policy), **look)
+    caption = "Means over seeds, with 95% confidence intervals. Lower and further left is better."
+    # Each run's bound is for the segments that it delivered, so policies' bounds differ a little.
+    if bounds := [bound for policy in policies if (bound := study.mean("backhaul_bound", policy).mean)]:
+        looks["bound"] = {"color": "#555555", "linestyle": ":"}
+        axes.axvline(min(bounds), **looks["bound"])
+        caption += " No policy can be left of the bound, even with hindsight."
+    axes.set(xlabel="backhaul share", ylabel="wait, mean (ms)", ylim=(0, None))
+    plot.legend(figure, looks)
+    return plot.finish(figure, "wait-against-backhaul", caption, stamp)
+
+
 def _comparison(study: Study, stamp: str) -> Iterator[Drawing]:
     policies, baseline = study.manifest.policies, study.manifest.baseline
     caption = "Means over seeds, with 95% confidence intervals."
@@ -133,6 +150,7 @@ def _comparison(study: Study, stamp: str) -> Iterator[Drawing]:
         figure = _panels(others, study.difference, zero=True)
         caption = f"Differences from {baseline}, paired by seed, with 95% confidence intervals."
         yield plot.finish(figure, "differences", caption, f"differences from {baseline} · {stamp}")
+    yield _wait_against_backhaul(study, stamp)
     curves = study_curves(study)
     yield from _distributions(curves, stamp)
     yield from _series(curves, stamp)

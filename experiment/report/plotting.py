@@ -189,6 +189,11 @@ def point(axes: Axes, row: float, found: Estimate, **style: Any) -> None:
         axes.errorbar(found.mean, row, xerr=found.margin, **{**style, "linestyle": ""}, capsize=2)
 
 
+def cross(axes: Axes, x: Estimate, y: Estimate, **style: Any) -> None:
+    if x.mean is not None and y.mean is not None:
+        axes.errorbar(x.mean, y.mean, xerr=x.margin, yerr=y.margin, capsize=2, elinewidth=0.8, **style)
+
+
 def name_rows(axes: Axes, names: Sequence[str], title: str) -> None:
     axes.set_yticks(range(len(names)), [short(name) for name in names])
     axes.set(ylim=(len(names) - 0.4, -0.6), title=title)

@@ -53,6 +53,18 @@ def test_simulated_and_emulated_stand_side_by_side_on_their_shared_seeds(tmp_pat
     assert "links ran late" in page and "DIFFERENT SCENARIOS" not in page
 
 
+def test_a_comparison_shows_how_far_each_policy_is_from_the_bound(tmp_path):
+    done = api.compare(SMALL, ["lru", "origin-only"], 2, out=tmp_path, jobs=1)
+    page = api.write_report(tmp_path).read_text()
+    excess = done.mean("backhaul_excess", "origin-only").mean
+    assert excess > 0 and "backhaul over bound" in page and f"{excess:.3f}" in page
+    drawn = (tmp_path / "report-figures" / "wait-against-backhaul.svg").read_text()
+    assert all(
+        f"<!-- {name} -->" in drawn
+        for name in ("lru", "origin-only", "bound", "simulated · tiny · seeds 1-2")
+    )
+
+
 def test_users_text_stays_text_and_different_scenarios_are_pointed_out(tmp_path):
     hostile = "<script>alert(1)</script> $\\bad{$ {{7*7}}"
     for name, scenario in (("a", SMALL), ("b", with_settings(SMALL, {"name": hostile, "events": 2}))):
