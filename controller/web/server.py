@@ -58,7 +58,11 @@ def _guard(token: str | None) -> BaseResponse | None:
 
 def _error(error: Exception) -> tuple[Response, int]:
     if isinstance(error, HTTPException):
-        return jsonify(error=error.description), error.code or 500
+        response = jsonify(error=error.description)
+        response.headers.extend([header for header in error.get_headers() if header[0] != "Content-Type"])
+        if error.code == 401:
+            response.headers["WWW-Authenticate"] = 'Bearer realm="cellcache"'
+        return response, error.code or 500
     status = 429 if isinstance(error, Overloaded) else 400 if isinstance(error, InputError) else 503
     return jsonify(error=str(error)), status
 

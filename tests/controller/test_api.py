@@ -35,6 +35,12 @@ def test_another_sites_page_cannot_drive_it(headers, status):
     assert client().post("/api/v1/reports", json={"agent": "a"}, headers=headers).status_code == status
 
 
+def test_401_and_405_say_what_would_be_accepted():
+    assert client(TOKEN).get("/api/v1/state").headers["WWW-Authenticate"].startswith("Bearer")
+    refused = client().delete("/api/v1/policy")
+    assert refused.status_code == 405 and {"GET", "PUT"} <= set(refused.allow) and "error" in refused.json
+
+
 def test_a_token_is_needed_once_one_is_set():
     api = client(TOKEN)
     assert api.get("/api/v1/state").status_code == 401
