@@ -65,6 +65,8 @@ class CellCache(App):  # type: ignore[misc]
         elif message.msg_type == ofproto.OFPT_PACKET_IN:
             if answer := messages.answer_arp(message, self._addresses):
                 message.datapath.send(messages.encode(answer, messages.UNASKED_XID))
+            else:
+                service.on_demand.packet_in(now_s(), switch, message.match["in_port"], message.data)
         elif message.msg_type == ofproto.OFPT_MULTIPART_REPLY:
             service.tables[switch].on_flows(now_s(), message)
         elif message.msg_type == ofproto.OFPT_PORT_STATUS:

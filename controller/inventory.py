@@ -37,6 +37,11 @@ class Server(Model):
     """Where it serves. Each address allows one more simultaneous path to the same client."""
     link_address: Address
     """Where its probes and fills come from."""
+    host_address: Address | None = None
+    """For stock tools. No link, request or fill uses it, so what is sent there takes a path on demand."""
+
+    def all_addresses(self) -> list[str]:
+        return [*self.addresses, self.link_address, *filter(None, [self.host_address])]
 
 
 class PortWire(Wire):
@@ -75,6 +80,8 @@ class Inventory(Model):
     """A link or a server is lost after this long unheard. Probe periods and time-outs scale with it."""
     table: Annotated[int, Field(ge=0, le=254)] = 0
     """The flow table that the controller writes to, in every switch."""
+    on_demand: bool = False
+    """Any two hosts get a path when one sends to the other. Otherwise only requests and fills have paths."""
 
     @model_validator(mode="after")
     def _consistent(self) -> "Inventory":
@@ -97,7 +104,7 @@ class Inventory(Model):
         return self
 
     def addresses(self) -> list[str]:
-        of_servers = [address for s in self.servers for address in (*s.addresses, s.link_address)]
+        of_servers = [address for s in self.servers for address in s.all_addresses()]
         return [self.router_address, *of_servers, *(user.address for user in self.users)]
 
     def layout(self) -> StaticNetwork:

@@ -7,6 +7,8 @@ from pydantic import Field
 from cellcache.topology.schema import Id, Model, Share
 
 MOST_REQUESTS = 20_000
+AGENT_DSCP = 7
+"""Marks agents' packets, which paths on demand do not carry. RFC 2474 leaves this value for local use."""
 Mask = Annotated[int, Field(ge=0)]
 
 
@@ -66,7 +68,20 @@ class CacheDirective(TypedDict):
     fills: dict[str, list[FillDirective]]
 
 
-class Directives(TypedDict):
+class SteeringDirective(TypedDict):
+    """The user sends what is for the address through that station."""
+
+    user: str
+    address: str
+    station: str
+
+
+class _Optional(TypedDict, total=False):
+    steering: list[SteeringDirective]
+    """For the users at the ends of paths on demand."""
+
+
+class Directives(_Optional):
     """What agents should do now. It names only paths that barriers have confirmed."""
 
     routes: dict[str, RouteDirective]

@@ -16,7 +16,7 @@ Match = tuple[tuple[str, object], ...]
 FlowKey = tuple[int, Match]
 
 TO_CONTROLLER = 0xFFFFFFFD
-_IPV4, _ARP = 0x0800, 0x0806
+IPV4, _ARP = 0x0800, 0x0806
 _PRIORITY = 100
 
 
@@ -39,14 +39,14 @@ class PathFlows(NamedTuple):
     labelled: tuple[Flow, ...]
 
 
-class _End(NamedTuple):
+class End(NamedTuple):
     port: int
     address: str
     mac: str
 
 
-def _between(in_port: int, source: str, destination: str) -> Match:
-    return ("eth_type", _IPV4), ("in_port", in_port), ("ipv4_dst", destination), ("ipv4_src", source)
+def between(in_port: int, source: str, destination: str) -> Match:
+    return ("eth_type", IPV4), ("in_port", in_port), ("ipv4_dst", destination), ("ipv4_src", source)
 
 
 class Wiring:
@@ -68,8 +68,8 @@ class Wiring:
             flows.append(Flow(switch, 1, (("eth_type", _ARP),), None, TO_CONTROLLER))
         for (switch, neighbour), port in self.ports.items():
             here, there = self.servers[switch], self.servers[neighbour]
-            outward = _between(here.host_port, here.link_address, there.link_address)
-            inward = _between(port, there.link_address, here.link_address)
+            outward = between(here.host_port, here.link_address, there.link_address)
+            inward = between(port, there.link_address, here.link_address)
             flows.append(Flow(switch, _PRIORITY, outward, None, port))
             flows.append(Flow(switch, _PRIORITY, inward, here.mac, here.host_port))
         return flows
@@ -85,21 +85,29 @@ class Wiring:
             switches = route[:-1]
             port = self.user_port(user.id, switches[-1])
             assert port, "attachments are checked when they are reported"
-            client = _End(port, user.address, user.mac)
+            client = End(port, user.address, user.mac)
         else:
             switches, station = route, self.servers[route[-1]]
-            client = _End(station.host_port, station.link_address, station.mac)
-        source = _End(server.host_port, server_address, server.mac)
-        down = self._one_way(bytes([0x0A, 0]) + label.to_bytes(4, "big"), switches, source, client)
-        up = self._one_way(bytes([0x0A, 1]) + label.to_bytes(4, "big"), switches[::-1], client, source)
+            client = End(station.host_port, station.link_address, station.mac)
+        return self.flows_between(label, switches, End(server.host_port, server_address, server.mac), client)
+
+    def flows_between(
+        self, label: int, switches: Route, first: End, last: End, priority: int = _PRIORITY
+    ) -> PathFlows:
+        """The first of the two ingress flows is for what the host at the first switch sends."""
+        number = label.to_bytes(4, "big")
+        down = self._one_way(bytes([0x0A, 0]) + number, switches, first, last, priority)
+        up = self._one_way(bytes([0x0A, 1]) + number, switches[::-1], last, first, priority)
         return PathFlows((down[0], up[0]), (*down[1:], *up[1:]))
 
-    def _one_way(self, label: bytes, switches: Route, sender: _End, receiver: _End) -> list[Flow]:
+    def _one_way(
+        self, label: bytes, switches: Route, sender: End, receiver: End, priority: int
+    ) -> list[Flow]:
         mac = label.hex(":")
-        matches = [_between(sender.port, sender.address, receiver.address)]
+        matches = [between(sender.port, sender.address, receiver.address)]
         matches += [(("eth_dst", mac), ("in_port", self.ports[b, a])) for a, b in pairwise(switches)]
         flows = [
-            Flow(switch, _PRIORITY, matches[hop], None if hop else mac, self.ports[switch, following])
+            Flow(switch, priority, matches[hop], None if hop else mac, self.ports[switch, following])
             for hop, (switch, following) in enumerate(pairwise(switches))
         ]
-        return [*flows, Flow(switches[-1], _PRIORITY, matches[-1], receiver.mac, receiver.port)]
+        return [*flows, Flow(switches[-1], priority, matches[-1], receiver.mac, receiver.port)]

@@ -101,7 +101,7 @@ def port_is_up(port: Any) -> bool:
 
 def answer_arp(packet_in: Any, addresses: Collection[str]) -> Any | None:
     """A packet-out that answers an ARP request for one of the addresses. Nothing is ever flooded."""
-    asked = packet.Packet(packet_in.data).get_protocol(arp.arp)
+    asked = packet_in.data[12:14] != b"\x08\x00" and packet.Packet(packet_in.data).get_protocol(arp.arp)
     if not asked or asked.opcode != arp.ARP_REQUEST or asked.dst_ip not in addresses:
         return None
     if asked.src_ip in (asked.dst_ip, "0.0.0.0"):  # A host that is checking its own address.

@@ -10,6 +10,7 @@ closing   nobody has needed it for a while, so its ingress flows go; the labelle
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Literal
 
 from cellcache.controller.openflow.flows import Flow, PathFlows, Wiring
@@ -18,6 +19,8 @@ from cellcache.controller.openflow.wanted import WantedFlows
 from cellcache.controller.plan import Route
 
 Stage = Literal["laying", "opening", "entering", "live", "closing"]
+Wish = tuple[Route, str | None]
+"""A route, and the source's address on it if its client can use no other."""
 _WITH_INGRESS = ("opening", "entering", "live")
 
 
@@ -56,7 +59,7 @@ class Paths:
         self._wiring = wiring
         self._wanted_flows = flows
         self._drain_s = drain_s
-        self._wanted: dict[Route, Path] = {}
+        self._wanted: dict[Wish, Path] = {}
         self._coming: list[Path] = []
         """The wanted paths that are not live yet."""
         self._known = {(path.address, path.route): path for path in self.state.paths.values()}
@@ -69,26 +72,28 @@ class Paths:
             stage, path.stage = path.stage, "laying"
             self._move(path, stage)
 
-    def want(self, routes: Iterable[Route]) -> dict[Route, Path]:
-        """Make these the wanted routes, and give each a path."""
-        by_ends: dict[tuple[str, str], list[Route]] = defaultdict(list)
-        for route in dict.fromkeys(routes):
-            by_ends[route[0], route[-1]].append(route)
-        current = self._wanted
-        result: dict[Route, Path] = {}
-        for (source, _), siblings in by_ends.items():
-            result |= {route: current[route] for route in siblings if route in current}
-            taken = {result[route].address for route in siblings if route in result}
-            free = [address for address in self._wiring.servers[source].addresses if address not in taken]
-            for route in siblings:
-                if route in result:
-                    continue
-                if free:
-                    result[route] = self._lay(route, free.pop(0))
-                else:  # More paths between two hosts than the source has addresses.
-                    result[route] = next(result[other] for other in siblings if other in result)
-        self._wanted = {path.route: path for path in result.values()}
-        self._coming = [path for path in self._wanted.values() if path.stage != "live"]
+    def want(self, wishes: Iterable[Wish]) -> dict[Wish, Path]:
+        """Make these the wanted routes, and give each a path.
+
+        A channel has one wanted path, so a wish that can have no channel to itself shares another's path.
+        """
+        by_ends: dict[tuple[str, str], list[Wish]] = defaultdict(list)
+        for wish in dict.fromkeys(wishes):
+            by_ends[wish[0][0], wish[0][-1]].append(wish)
+        result: dict[Wish, Path] = {}
+        for siblings in by_ends.values():
+            kept = {wish: self._wanted[wish] for wish in siblings if wish in self._wanted}
+            by_address = {path.address: path for path in kept.values()}
+            result |= kept
+            for route, address in sorted((w for w in siblings if w not in kept), key=lambda w: w[1] is None):
+                chosen = address or self._address_for(route, by_address)
+                if chosen not in by_address:
+                    by_address[chosen] = self._lay(route, chosen)
+                result[route, address] = by_address[chosen]
+        paths = {path.label: path for path in result.values()}.values()
+        self._wanted = {(path.route, address): path for path in paths for address in (None, path.address)}
+        self._wanted |= {wish: path for wish, path in result.items() if path.route == wish[0]}
+        self._coming = [path for path in paths if path.stage != "live"]
         return result
 
     def ready(self, path: Path, tables: Mapping[str, SwitchTable]) -> bool:
@@ -142,6 +147,11 @@ class Paths:
         for label, path in self.state.paths.items():
             flows = self.flows_of(path)
             yield from ((label, flow) for flow in (*flows.ingress, *flows.labelled) if flow.switch == switch)
+
+    def _address_for(self, route: Route, taken: Mapping[str, Path]) -> str:
+        addresses = self._wiring.servers[route[0]].addresses
+        same = (address for address, path in taken.items() if path.route == route)
+        return next(chain(same, (address for address in addresses if address not in taken), taken))
 
     def _lay(self, route: Route, address: str) -> Path:
         path, state = self._known.get((address, route)), self.state

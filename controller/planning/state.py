@@ -17,7 +17,7 @@ from cellcache.controller.planning.static_network import StaticNetwork
 from cellcache.topology.snapshot import Content, Link, Request, Snapshot, Station
 from cellcache.topology.world.segments import segment_count, wire_bytes
 
-_UNMEASURED_RADIO_MS = 5.0  # For a link too new to have answered a probe. Measured links win over it.
+UNMEASURED_RADIO_MS = 5.0  # For a link too new to have answered a probe. Measured links win over it.
 
 
 @dataclass
@@ -145,7 +145,7 @@ class NetworkState:
             if (rtt_ms := self.rtts.estimate_ms(now_s, *link)) is not None:
                 links[link] = rtt_ms
             elif now_s - since_s < self.rtts.silence_s:
-                links[link] = _UNMEASURED_RADIO_MS
+                links[link] = UNMEASURED_RADIO_MS
         return links
 
     def problem(self, now_s: float, deadline: bool = True) -> Problem:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from itertools import chain, pairwise
 
 from cellcache.controller.openflow.flows import FlowKey, Wiring
-from cellcache.controller.openflow.paths import Path, Paths, PathSet
+from cellcache.controller.openflow.paths import Path, Paths, PathSet, Wish
 from cellcache.controller.openflow.table import SwitchTable
 from cellcache.controller.openflow.wanted import WantedFlows
 from cellcache.controller.plan import Route
@@ -44,18 +44,23 @@ class Dispatcher:
         self._core = core
         self._wiring = wiring
         self._journal = journal
-        self._wanted: dict[Route, Path] = {}
+        self._of_requests: dict[str, Path] = {}
+        self._of_fills: dict[Route, Path] = {}
+        """The paths that the plan wants."""
         self._cells: dict[str, tuple[str, ...]] = {}
 
     def follow_plan(self) -> None:
         """Call after any change to routes, fills or attachments."""
         memory = self._core.memory
-        uses = [(r.route, request_id, r.content) for request_id, r in memory.requests.items() if r.route]
+        wishes = {i: self._wish(i, r.route, r.pinned) for i, r in memory.requests.items() if r.route}
+        uses = [(wish, i, memory.requests[i].content) for i, wish in wishes.items()]
         for by_content in memory.fills.values():
-            uses += [(fill.route, "", content) for content, fills in by_content.items() for fill in fills]
-        self._wanted = self.paths.want(route for route, _, _ in uses)
-        for route, request_id, content in uses:
-            if not (path := self._wanted[route]).content:
+            uses += [((f.route, None), "", content) for content, fills in by_content.items() for f in fills]
+        paths = self.paths.want(wish for wish, _, _ in uses)
+        self._of_requests = {request_id: paths[wish] for request_id, wish in wishes.items()}
+        self._of_fills = {wish[0]: paths[wish] for wish, request_id, _ in uses if not request_id}
+        for wish, request_id, content in uses:
+            if not (path := paths[wish]).content:
                 path.request, path.content = request_id, content
         for user, stations in memory.cells.items():
             if stations != (before := self._cells.get(user, ())):
@@ -93,11 +98,11 @@ class Dispatcher:
         """By switch, the flows of the paths that these requests need before they can start."""
         memory = self._core.memory
         keys: dict[str, set[FlowKey]] = {}
-        for request in (memory.requests[i] for i in request_ids if i not in self.state.serving):
-            if request.route is not None:
-                fills = memory.fills.get(request.route[0], {}).get(request.content, ())
-                for route in (request.route, *(fill.route for fill in fills)):
-                    for flow in chain(*self.paths.flows_of(self._wanted[route])):
+        for request_id in request_ids:
+            if request_id not in self.state.serving and (own := self._of_requests.get(request_id)):
+                fills = memory.fills.get(own.route[0], {}).get(memory.requests[request_id].content, ())
+                for path in (own, *(self._of_fills[fill.route] for fill in fills)):
+                    for flow in chain(*self.paths.flows_of(path)):
                         keys.setdefault(flow.switch, set()).add(flow.key)
         return keys
 
@@ -138,6 +143,11 @@ class Dispatcher:
             "watched": sorted({request.user for request in memory.requests.values()}),
         }
 
+    def _wish(self, request_id: str, route: Route, pinned: bool) -> Wish:
+        """A stock client knows only the address in its URL, so each new route of its must keep that."""
+        path = self.path_of(request_id) if pinned else None
+        return route, path.address if path and path.route[0] == route[0] else None
+
     def _point(self, tables: Mapping[str, SwitchTable]) -> None:
         """Point caches at their new fills, and users at their new sources, where all is ready."""
         memory, state = self._core.memory, self.state
@@ -145,10 +155,10 @@ class Dispatcher:
         filling: dict[str, dict[str, list[tuple[Fill, int]]]] = {}
         for station, by_content in memory.fills.items():
             for content, fills in by_content.items():
-                labelled = [(fill, self._wanted[fill.route].label) for fill in fills]
+                labelled = [(fill, self._of_fills[fill.route].label) for fill in fills]
                 told = state.filling.get(station, {}).get(content, [])
                 if labelled != told and not all(
-                    self.paths.ready(self._wanted[f.route], tables) for f in fills
+                    self.paths.ready(self._of_fills[f.route], tables) for f in fills
                 ):
                     unready.add((station, content))
                     labelled = told
@@ -157,7 +167,7 @@ class Dispatcher:
         for request_id, request in memory.requests.items():
             if request.route is None:
                 continue
-            path, label = self._wanted[request.route], state.serving.get(request_id)
+            path, label = self._of_requests[request_id], state.serving.get(request_id)
             fed = (path.route[0], request.content) not in unready
             if path.label != label and fed and self.paths.ready(path, tables):
                 label = path.label

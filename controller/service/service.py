@@ -4,6 +4,7 @@ It has no threads, sockets or clock. Every method is quick, and callers take tur
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from cellcache.controller.service.history import History
 from cellcache.controller.service.journal import Journal
 from cellcache.controller.service.liveness import Liveness
 from cellcache.controller.service.metrics import Metrics
+from cellcache.controller.service.on_demand import OnDemand
 from cellcache.controller.service.precedence import Precedence
 from cellcache.controller.service.reports import STOCK, Reports
 
@@ -53,6 +55,9 @@ class Service:
         self.last_problem: Problem | None = None
         self.step_due_s = now_s
         self._send: dict[str, Callable[[bytes], object]] = {}
+        self.on_demand = OnDemand(
+            inventory, self.core, self.wiring, self.dispatcher.wanted, self.journal, self.tables, self._send
+        )
         self._file = state_file.StateFile(state_path, inventory, self.journal) if state_path else None
         self._saved_at: tuple[int, int] | None = None
         self._started_s = now_s
@@ -144,7 +149,13 @@ class Service:
 
     def adopt(self, now_s: float, policy: str, problem: Problem, decision: Decision) -> None:
         plan = decision.plan
-        self.core.adopt(now_s, decision)
+        # A stock client that was given a source while this plan was being made must keep that source.
+        requests = self.core.memory.requests
+        late = {i for i, r in requests.items() if r.pinned and r.route and i not in problem.context.routes}
+        routes = {i: route for i, route in plan.routes.items() if i not in late}
+        self.core.adopt(now_s, replace(decision, plan=replace(plan, routes=routes)) if late else decision)
+        if late:
+            self.replan()
         self.last_problem, self._plan_outdated, self._unplanned_s = problem, True, self._untaken_s
         self.metrics.solve.observe(plan.solve_ms / 1000)
         figures: dict[str, Any] = {
@@ -172,6 +183,7 @@ class Service:
             dispatcher.follow_plan()
         if self._awake:
             self._untold |= dispatcher.advance(now_s, tables)
+            self._untold |= self.on_demand.step(now_s, routine)
             if routine:
                 self._untold |= dispatcher.sweep(now_s, tables, self.intake.using())
             # News that nobody is waiting for goes out together, once the plan is in the switches.
@@ -233,6 +245,9 @@ class Service:
 
     def _publish(self, now_s: float) -> None:
         directives, self._untold = self.dispatcher.directives(self.liveness.links), False
+        if steering := self.on_demand.steering():
+            directives["steering"] = steering
+            directives["watched"] = sorted({*directives["watched"], *(end["user"] for end in steering)})
         if directives != self.directives:
             self.directives, self.version = directives, max(self.version + 1, int(now_s * 1e6))
 

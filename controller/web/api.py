@@ -50,8 +50,11 @@ def _add_watching(app: Flask, loops: ServiceLoops) -> None:
 
     @app.get("/api/v1/inventory")
     def inventory() -> Json:
-        # Agents have no use for the table, and older ones refuse a key that they do not know.
-        return service.inventory.model_dump(mode="json", exclude={"table"})
+        # Older agents refuse a key that they do not know, so they are sent none that they can do without.
+        unused: dict[str, Any] = {"table": True, "on_demand": True}
+        if not any(server.host_address for server in service.inventory.servers):
+            unused["servers"] = {"__all__": {"host_address"}}
+        return service.inventory.model_dump(mode="json", exclude=unused)
 
     @app.get("/api/v1/state")
     def state() -> Json:

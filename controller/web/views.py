@@ -4,18 +4,20 @@ from typing import Any
 
 from cellcache.controller.openflow import messages
 from cellcache.controller.openflow.flows import TO_CONTROLLER
+from cellcache.controller.openflow.runtime import ofproto
 from cellcache.controller.policies.registry import policy_name
 from cellcache.controller.service.service import Service
 
 
 def links(service: Service, now_s: float) -> list[dict[str, Any]]:
-    """Wired links, then the radio links of users with a request. A lost link has no RTT."""
+    """Wired links, then the radio links of users with a request or a path. A lost link has no RTT."""
     core = service.core
     rows = [
         (link.a, link.b, "wired", core.wired_rtt_ms(now_s, link.a, link.b))
         for link in service.inventory.links
     ]
-    for user in sorted({request.user for request in core.memory.requests.values()}):
+    users = {request.user for request in core.memory.requests.values()}
+    for user in sorted(users.union(end["user"] for end in service.on_demand.steering())):
         for station in core.memory.cells.get(user, ()):
             rows.append((station, user, "radio", core.rtts.estimate_ms(now_s, station, user)))
     return [{"a": a, "b": b, "kind": kind, "rtt_ms": rtt_ms} for a, b, kind, rtt_ms in rows]
@@ -65,6 +67,7 @@ def state(service: Service, now_s: float) -> dict[str, Any]:
             for content, fills in by_content.items()
             for fill, _ in fills
         ],
+        "on_demand": [{"route": route} for route in service.on_demand.routes()],
     }
 
 
@@ -77,10 +80,12 @@ def flow_table(service: Service, switch: str) -> list[dict[str, Any]]:
         server.radio_port: "radio",
         server.host_port: "host",
         TO_CONTROLLER: "controller",
+        ofproto.OFPP_IN_PORT: "radio",
         None: "drop",
     }
     paths = service.dispatcher.state.paths.paths
     routes = {(f.priority, f.match): paths[label].route for label, f in service.dispatcher.paths.at(switch)}
+    routes |= {flow.key: route for flow, route in service.on_demand.at(switch)}
     rows = []
     for entry in service.tables[switch].entries:
         flow = messages.decode(switch, entry)

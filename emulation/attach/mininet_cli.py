@@ -75,7 +75,7 @@ class Switch(Node):
 
 
 class _Console(CLI):  # type: ignore[misc]
-    """Replaces the commands that assume that every host reaches every other, or that own the network."""
+    """Replaces the commands that would join every pair of hosts at once, or that own the network."""
 
     def __init__(self, net: Any, running: Running, **options: Any) -> None:
         self._running = running
@@ -94,7 +94,7 @@ class _Console(CLI):  # type: ignore[misc]
             error(f"{problem}\n")
 
     def do_pingall(self, line: str) -> None:
-        """Ping across every wired link. Other pairs have a path only while a request needs one."""
+        """Ping across every wired link. For any other pair, use: A ping B"""
         for link in self._running.call("GET", "emulation/map")["links"]:
             answer = self.mn[link["a"]].host.pexec(["ping", "-c1", "-W1", f"{link['b']}.link"])[0]
             rtt = answer.partition("time=")[2].partition("\n")[0]
@@ -122,7 +122,7 @@ def _stand_ins(network: Any) -> Any:
         switch = network["switches"].get(name)
         environment = ovs_environment(Path(switch["folder"])) if switch else {}
         node = net.addHost(host["mininet"], pid=host["pid"], environment=environment)
-        addresses[node] = socket.gethostbyname(f"{name}.link" if switch else name)
+        addresses[node] = socket.gethostbyname(name)
         if switch:
             net.addSwitch(name, pid=switch["pid"], environment=environment).host = node
     for (a, a_name, a_port), (b, b_name, b_port) in network["links"]:

@@ -11,6 +11,10 @@ from cellcache.topology.world.world import World
 
 CONTROLLER = "172.16.0.1"
 HOST_PORT, RADIO_PORT = 1, 2
+NETWORK = "10.0.0.0/8"
+"""Has every host of an emulation."""
+NAMED = "10.5.0.0/16", "10.128.0.0/9"
+"""Have the addresses that plain names stand for: those of stations and the origin, and those of users."""
 _ADDRESSES_A_SERVER = 4
 _LEAST_RTO_S = 0.2  # Linux's own.
 
@@ -79,9 +83,17 @@ def inventory_of(world: World) -> Inventory:
     )
 
 
+def with_paths_on_demand(inventory: Inventory) -> Inventory:
+    servers = tuple(
+        server.model_copy(update={"host_address": _address("10.5.0.0", server.datapath_id)})
+        for server in inventory.servers
+    )
+    return inventory.model_copy(update={"servers": servers, "on_demand": True})
+
+
 def hosts_file(inventory: Inventory) -> str:
     lines = ["127.0.0.1 localhost", f"{inventory.router_address} cdn"]
     for server in inventory.servers:
-        lines += [f"{server.addresses[0]} {server.id}", f"{server.link_address} {server.id}.link"]
+        lines += [f"{server.host_address} {server.id}", f"{server.link_address} {server.id}.link"]
     lines += [f"{user.address} {user.id}" for user in inventory.users]
     return "\n".join(lines) + "\n"

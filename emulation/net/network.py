@@ -13,7 +13,7 @@ from mininet.net import Mininet
 
 from cellcache.controller import clock
 from cellcache.controller.inventory import GATEWAY, GATEWAY_MAC, Inventory
-from cellcache.emulation.net.addressing import CONTROLLER, host_name, least_rto_ms, management_address
+from cellcache.emulation.net.addressing import CONTROLLER, NAMED, host_name, least_rto_ms, management_address
 from cellcache.emulation.net.namespaces import batch, run, set_sysctls
 from cellcache.emulation.net.switch import OwnSwitch
 
@@ -156,7 +156,11 @@ class Network:
                 f"route add {CONTROLLER} dev control.0",
             ]
             addresses = [server.link_address, *server.addresses, inventory.router_address]
-            setups[self.pids[server.id]] = _host_setup(["eth0"], addresses)
+            setup = setups[self.pids[server.id]] = _host_setup(["eth0"], addresses)
+            if server.host_address:
+                # A UDP server, such as iperf3's, must answer from the address that it was asked at.
+                setup += [f"address add {server.host_address}/32 dev eth0"]
+                setup += [_route(prefix, "eth0", server.host_address) for prefix in NAMED]
         for user in inventory.users:
             setups[self.pids[user.id]] = _host_setup(self._interfaces[self.pids[user.id]], [user.address])
         set_sysctls(None, _QUIET)
@@ -176,6 +180,10 @@ def port_name(port: int) -> str:
     return f"port.{port}"
 
 
+def _route(prefix: str, interface: str, source: str) -> str:
+    return f"route add {prefix} via {GATEWAY} dev {interface} onlink src {source} rto_min {least_rto_ms()}ms"
+
+
 def _host_setup(interfaces: Sequence[str], addresses: Sequence[str]) -> list[str]:
     """The first address is the source of whatever the host starts."""
     lines = []
@@ -183,7 +191,6 @@ def _host_setup(interfaces: Sequence[str], addresses: Sequence[str]) -> list[str
         lines += [f"address add {address}/32 dev {name}" for address in addresses]
         lines += [
             f"neighbour add {GATEWAY} lladdr {GATEWAY_MAC} dev {name} nud permanent",
-            f"route add default via {GATEWAY} dev {name} onlink src {addresses[0]} metric {metric}"
-            f" rto_min {least_rto_ms()}ms",
+            f"{_route('default', name, addresses[0])} metric {metric}",
         ]
     return lines

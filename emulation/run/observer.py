@@ -68,7 +68,7 @@ class Observer:
 
     def _check_quiet_links(self, state: dict[str, Any], loaded: set[LinkKey]) -> None:
         """A link that carries nothing has no queue, so any extra RTT there is the machine's doing."""
-        routes = [use["route"] or () for use in (*state["requests"], *state["fills"])]
+        routes = [use["route"] or () for use in (*state["requests"], *state["fills"], *state["on_demand"])]
         busy = loaded.union(link_key(*hop) for route in routes for hop in pairwise(route))
         quiet = []
         for link in state["links"]:
@@ -86,6 +86,8 @@ class Observer:
             "entries", ()
         ):
             self._sequence, time_s = entry["sequence"], entry["time_s"] - self._zero_unix_s
+            if entry.get("purpose") == "on-demand":  # No part of the scenario.
+                continue
             if entry["kind"] == "flow":
                 what = entry["change"], entry["purpose"], entry["request"], entry["content"]
                 self._record(FlowRow(time_s, *what, ">".join(entry["route"])))

@@ -10,7 +10,7 @@ from cellcache.controller import clock
 from cellcache.emulation.attach.registry import Running
 from cellcache.emulation.fidelity.calibration import calibrate
 from cellcache.emulation.fidelity.idle_loops import keep_cores_awake
-from cellcache.emulation.net.addressing import host_name, hosts_file, inventory_of
+from cellcache.emulation.net.addressing import host_name, hosts_file, inventory_of, with_paths_on_demand
 from cellcache.emulation.net.links import Cells, Links
 from cellcache.emulation.net.namespaces import run
 from cellcache.emulation.net.network import Network, Progress
@@ -31,7 +31,7 @@ class Testbed:
     ) -> None:
         """`hear` is given what the agents measure."""
         self.world, self.slowdown = world, job.slowdown
-        self.inventory = inventory = inventory_of(world)
+        self.inventory = inventory = with_paths_on_demand(inventory_of(world))
         self._running = running
         self._told: dict[str, object] = {}
         scenario, folder, kernel = world.scenario, running.private, job.datapath == "kernel"

@@ -17,6 +17,7 @@ class ModelSwitch:
         self.flows = {}
         self.inbox = []
         self.flow_mods = 0
+        self.packets_out = []
         self.refuse = False
         self.room = None
 
@@ -40,6 +41,8 @@ class ModelSwitch:
             entries = list(self.flows.values())
             table.on_flows(now_s, SimpleNamespace(xid=xid, body=entries[:3], flags=ofproto.OFPMPF_REPLY_MORE))
             table.on_flows(now_s, SimpleNamespace(xid=xid, body=entries[3:], flags=0))
+        elif kind == ofproto.OFPT_PACKET_OUT:
+            self.packets_out.append(data[24 + int.from_bytes(data[16:18], "big") :])
         elif self.refuse:
             table.on_error(now_s, xid, "refused")
         else:
@@ -49,6 +52,7 @@ class ModelSwitch:
             if mod.command == ofproto.OFPFC_ADD and key not in self.flows and len(self.flows) == self.room:
                 table.on_error(now_s, xid, "full")
             elif mod.command == ofproto.OFPFC_ADD:
+                mod.byte_count = self.flows[key].byte_count if key in self.flows else 0
                 self.flows[key] = mod
             else:
                 assert mod.command == ofproto.OFPFC_DELETE_STRICT
@@ -60,6 +64,8 @@ class ModelSwitch:
         matching = [key for key in self.flows if key[1] <= fields]
         best = [key for key in matching if key[0] == max(priority for priority, _ in matching)]
         assert len(best) <= 1, "OpenFlow leaves overlapping flows undefined"
+        for key in best:
+            self.flows[key].byte_count += 100
         for instruction in self.flows[best[0]].instructions if best else ():
             for action in instruction.actions:
                 if isinstance(action, parser.OFPActionOutput):

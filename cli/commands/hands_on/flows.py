@@ -18,6 +18,7 @@ def _print_paths(state: dict[str, Any], as_json: bool) -> None:
         if request["route"]
     ]
     paths += [{"request": "", "content": fill["content"], "route": fill["route"]} for fill in state["fills"]]
+    paths += [{"request": "", "content": "", "route": path["route"]} for path in state.get("on_demand", ())]
     for path in paths:
         print(json.dumps(path) if as_json else flow_line("", **path), flush=True)
     if not paths and not as_json:

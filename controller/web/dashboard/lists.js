@@ -18,6 +18,16 @@ export function requestRow(request, chosen = false) {
   );
 }
 
+function onDemandRow({ route }) {
+  return h(
+    "div",
+    { class: "row for-on-demand", title: path(route) },
+    h("b", {}, "path"),
+    h("span", { class: "content" }, "on demand"),
+    h("span", { class: "rest" }, path(route)),
+  );
+}
+
 function entryRow(entry) {
   const time = h("time", {}, clock(entry.time_s));
   if (entry.kind === "incident") {
@@ -27,8 +37,8 @@ function entryRow(entry) {
     "div",
     { class: `row ${entry.change} for-${entry.purpose}`, title: path(entry.route) },
     time,
-    h("b", {}, `${entry.change === "add" ? "+" : "−"} ${entry.request || "fill"}`),
-    h("span", { class: "content" }, entry.content),
+    h("b", {}, `${entry.change === "add" ? "+" : "−"} ${entry.request || (entry.content ? "fill" : "path")}`),
+    h("span", { class: "content" }, entry.content || "on demand"),
     h("span", { class: "rest" }, path(entry.route)),
   );
 }
@@ -51,7 +61,10 @@ export function drawLists(feed, selection) {
   const chosen = (request) => selection?.kind === "request" && selection.id === request.id;
   drawRows(
     byId("requests"),
-    newest.map((request) => requestRow(request, chosen(request))),
+    [
+      ...feed.state.on_demand.slice(-MOST_ROWS).map(onDemandRow),
+      ...newest.map((request) => requestRow(request, chosen(request))),
+    ],
     "None is open.",
   );
   drawRows(byId("stream"), feed.entries.map(entryRow), "None yet.");

@@ -107,6 +107,16 @@ function reader(request, place, origin, chosen, unit) {
   );
 }
 
+/** A user at one end of a path on demand. */
+function namedUser(user, place, unit) {
+  return h(
+    "g",
+    { class: "named", transform: shift(place) },
+    h("circle", { r: 0.7 * unit }),
+    h("text", { y: 1.5 * unit, "font-size": unit, class: "holds" }, user),
+  );
+}
+
 function userMark(kind, r) {
   return kind === "miss"
     ? h("path", { class: kind, d: `M0 ${-1.3 * r}L${1.3 * r} 0L0 ${1.3 * r}L${-1.3 * r} 0Z` })
@@ -115,7 +125,7 @@ function userMark(kind, r) {
 
 export function drawMap(svg, feed, selection, camera) {
   const at = places(feed, svg.clientWidth, svg.clientHeight, camera);
-  const { servers, requests, fills } = feed.state;
+  const { servers, requests, fills, on_demand: onDemand } = feed.state;
   const stations = servers.map((server) => at.get(server.id));
   const gap = spacing(stations);
   const unit = Math.max(9, Math.min(16, Math.round(5 + gap / 16)));
@@ -155,6 +165,7 @@ export function drawMap(svg, feed, selection, camera) {
     ),
     lines(classes("route", followed.length && "faint"), routesOf(requests)),
     lines(classes("fill", followed.length && "faint"), onlyFilling),
+    lines("on-demand", routesOf(onDemand)),
     lines("followed", followed),
     h(
       "g",
@@ -167,6 +178,13 @@ export function drawMap(svg, feed, selection, camera) {
       "g",
       {},
       servers.map((s) => station(s, at.get(s.id), s.id === chosen("station"), unit, gap >= 42)),
+    ),
+    h(
+      "g",
+      {},
+      [...new Set(routesOf(onDemand).flat())]
+        .filter((host) => at.has(host) && !servers.some((server) => server.id === host))
+        .map((user) => namedUser(user, at.get(user), unit)),
     ),
     h("g", {}, tags(links, at, stations, chosen("link"), unit)),
   );
@@ -195,6 +213,7 @@ export function drawLegend(parent) {
     key("route", line("route")),
     key("new", line("fresh"), line("route")),
     key("cache fill", line("fill")),
+    key("on demand", line("on-demand")),
     key("stored", bar("storage", 22), bar("held", 14)),
     key("user", h("path", { class: "idle", d: "M0 0h0", "stroke-width": 5 })),
     key("from a cache", userMark("hit", 5)),

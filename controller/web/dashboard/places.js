@@ -58,6 +58,9 @@ function inRings(feed, width, height) {
   }
   at.get(root.id).y -= height / (8 * rings); // Off the line between two stations that face each other.
   const cells = new Map(feed.state.links.filter((link) => link.kind === "radio").map((k) => [k.b, k.a]));
+  for (const { route } of feed.state.on_demand) {
+    for (const [host, cell] of [route, route.toReversed()]) if (!at.has(host)) cells.set(host, cell);
+  }
   for (const { user, route } of feed.state.requests) if (route) cells.set(user, route.at(-2));
   for (const [user, cell] of cells) {
     const angle = 2.4 * [...user].reduce((sum, letter) => (31 * sum + letter.charCodeAt(0)) % 9973, 0);
