@@ -1,16 +1,13 @@
-"""What contents are made of, and fetching one segment over HTTP."""
+"""What contents are made of, and what servers and clients share."""
 
 import hashlib
 import socket
-from typing import Any
-
-import aiohttp
 
 from cellcache.controller.inventory import Inventory
-from cellcache.emulation.agents.controller_client import UNREACHABLE
 from cellcache.emulation.net.namespaces import entered
 from cellcache.topology.world.segments import segment_count, segment_span, wire_bytes
 
+PORT = 80
 _BLOCK = 4096
 
 
@@ -45,37 +42,3 @@ def tcp_socket(pid: int | None, congestion_control: str | None) -> socket.socket
 
 class FetchFailed(Exception):
     """Worth trying again, perhaps elsewhere."""
-
-
-class Fetcher:
-    """One node's HTTP client, which keeps its connections open between segments."""
-
-    def __init__(
-        self, pid: int | None, address: str, congestion_control: str | None, silence_s: float
-    ) -> None:
-        def new_socket(_: Any) -> socket.socket:
-            return tcp_socket(pid, congestion_control)
-
-        self._session = aiohttp.ClientSession(
-            connector=aiohttp.TCPConnector(socket_factory=new_socket, local_addr=(address, 0), limit=0),
-            timeout=aiohttp.ClientTimeout(sock_connect=silence_s, sock_read=2 * silence_s),
-            skip_auto_headers=("Accept", "Accept-Encoding", "User-Agent"),
-        )
-
-    async def fetch(self, address: str, content: str, span: range, only_if_cached: bool = False) -> bytes:
-        headers = {"Range": f"bytes={span.start}-{span.stop - 1}"}
-        if only_if_cached:
-            headers["Cache-Control"] = "only-if-cached"
-        try:
-            async with self._session.get(f"http://{address}/content/{content}", headers=headers) as answer:
-                data = await answer.read()
-        except UNREACHABLE as error:
-            raise FetchFailed(f"{address} did not answer ({type(error).__name__})") from None
-        if answer.status != 206 or len(data) != len(span):
-            raise FetchFailed(
-                f"{address} answered {answer.status}: {data[:100].decode(errors='replace').strip()}"
-            )
-        return data
-
-    async def close(self) -> None:
-        await self._session.close()

@@ -20,15 +20,29 @@ from cellcache.emulation.agents.event_loop import run_in_scenario_time
 from cellcache.emulation.agents.probe.agent import Probes
 from cellcache.emulation.agents.user.agent import Users
 from cellcache.emulation.agents.user.download import Download
+from cellcache.emulation.net.addressing import NETWORK
 from cellcache.experiment.results.tables import Row
 from cellcache.topology.world.playback import open_events
 from cellcache.topology.world.workload import Arrival
 
 Order = dict[str, Any]
 
+_GATHER_S = 0.1
+_unsaid: list[tuple[str, object]] = []
+
 
 def _say(kind: str, value: object) -> None:
-    print(json.dumps([kind, value]), flush=True)
+    """Lines go out together, since each write wakes the run's process. An answer goes at once."""
+    if not _unsaid:
+        asyncio.get_running_loop().call_later(_GATHER_S, _flush)
+    _unsaid.append((kind, value))
+    if kind == "answer":
+        _flush()
+
+
+def _flush() -> None:
+    print("".join(f"{json.dumps(line)}\n" for line in _unsaid), end="", flush=True)
+    _unsaid.clear()
 
 
 def _say_row(row: Row) -> None:
@@ -67,7 +81,7 @@ async def _obey_stops(agent: Probes | Servers, orders: AsyncIterator[Order]) -> 
         if "stopped" in order:
             await agent.set_stopped(set(order["stopped"]))
         elif isinstance(agent, Servers):
-            _say("totals", agent.totals)
+            _say("totals", dict(agent.totals))
             agent.totals.clear()
             _say("answer", None)
 
@@ -89,7 +103,7 @@ class _Workload:
         async for order in orders:
             if "radios" in order:
                 async with self._users.changing():
-                    await self._users.attach(order["radios"], order["cells"])
+                    self._users.attach(order["radios"], order["cells"])
                     if "event" in order:
                         self._begin(order)
             elif "sample" in order:
@@ -139,7 +153,7 @@ async def _main(kind: str) -> None:
     controller = ControllerClient(setup["controller"], kind)
     await controller.connect(patience_s=600)
     if kind == "users":
-        users = Users(controller, setup["pids"], _say_row, setup["congestion_control"])
+        users = Users(controller, setup["pids"], _say_row, setup["congestion_control"], NETWORK)
         tasks.start(users.run())
         obeying = tasks.start(_Workload(users, setup, tasks).obey(orders))
     else:
@@ -153,6 +167,7 @@ async def _main(kind: str) -> None:
         obeying = tasks.start(_obey_stops(agent, orders))
     shorten_pauses()
     await asyncio.wait([obeying, tasks.failure], return_when=asyncio.FIRST_COMPLETED)
+    _flush()
     if tasks.failure.done():
         tasks.failure.result()
     os._exit(0)  # Our orders have ended, and the network with them: there is nothing to close.

@@ -19,6 +19,7 @@ from cellcache.emulation.agents.probe.agent import Probes
 from cellcache.emulation.agents.probe.ping import Pinger
 from cellcache.emulation.agents.user.agent import Users
 from cellcache.emulation.agents.user.download import Download
+from cellcache.emulation.agents.user.kernel_routes import interface_changes, is_up
 from cellcache.emulation.net.namespaces import entered
 from cellcache.experiment.results.tables import RequestRow
 from cellcache.topology.errors import InputError
@@ -70,10 +71,9 @@ def user(contact: Contact, node: str, radios: Sequence[str], contents: Sequence[
             _known("--fetch", content, [c.id for c in controller.inventory.contents], "content")
         attached = _attachments(controller, name, pid, radios)
         users = Users(controller, pids, lambda _: None)
-        await users.attach({name: attached}, {name: list(attached)})
-        if not contents:
-            return await users.run()
-        tasks = [asyncio.create_task(job) for job in (users.run(), _fetch(controller, users, name))]
+        jobs = [_follow_interfaces(controller, users, name, pid, attached), users.run()]
+        jobs += [_fetch(controller, users, name)] if contents else []
+        tasks = [asyncio.create_task(job) for job in jobs]
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             done.pop().result()
@@ -84,7 +84,8 @@ def user(contact: Contact, node: str, radios: Sequence[str], contents: Sequence[
                 outcomes.append((download.row(), download.route["route"] if download.route else []))
                 users.close(download.arrival.id)
                 await download.handset.fetcher.close()
-            await controller.report(users.state())  # So that their paths go now, and not when the lease ends.
+            if contents:  # So that their paths go now, and not when the lease ends.
+                await controller.report(users.state())
 
     async def _fetch(controller: ControllerClient, users: Users, name: str) -> None:
         now_s, inventory = time.monotonic(), controller.inventory
@@ -99,6 +100,17 @@ def user(contact: Contact, node: str, radios: Sequence[str], contents: Sequence[
     # An agent's report replaces its last, so downloads that run side by side each need a name.
     _run(contact, f"fetch.{secrets.token_hex(4)}" if contents else "user", pids, work)
     return outcomes
+
+
+async def _follow_interfaces(
+    controller: ControllerClient, users: Users, name: str, pid: int | None, attached: dict[str, str | None]
+) -> None:
+    """A user leaves a cell while the interface that leads there is down."""
+    async for _ in interface_changes(pid):
+        up = {cell: radio for cell, radio in attached.items() if radio is None or is_up(pid, radio)}
+        users.refresh(name)
+        users.attach({name: up}, {name: list(up)})
+        controller.report_now()
 
 
 def _run(

@@ -7,8 +7,9 @@ from itertools import chain
 
 from cellcache.controller.protocol import CacheDirective, FillDirective
 from cellcache.controller.store import Store
-from cellcache.emulation.agents.content import Fetcher, FetchFailed, Library
+from cellcache.emulation.agents.content import FetchFailed, Library
 from cellcache.emulation.agents.controller_client import ControllerClient
+from cellcache.emulation.agents.fetcher import Fetcher
 
 _CATCH_UP_S = 0.1  # A user may hear of a plan just before its new source does.
 

@@ -1,31 +1,41 @@
-"""GET /content/ID, with Range, over any supply of segments."""
+"""GET and HEAD /content/ID over any supply of segments, with ranges and conditions as RFC 9110 has them."""
 
-import asyncio
-import fcntl
 import re
-import termios
 from collections.abc import Awaitable, Callable
-from contextlib import suppress
+from dataclasses import dataclass
 
 from aiohttp import web
-from werkzeug.http import parse_range_header
+from werkzeug.http import parse_etags, parse_range_header
 
 from cellcache.emulation.agents.content import FetchFailed, Library
 
+_ONE_RANGE = re.compile(r"bytes=([0-9]{1,18})-([0-9]{1,18})")
 
-def content_named(request: web.BaseRequest, library: Library) -> str:
+
+def allow_reading(request: web.BaseRequest) -> None:
     if request.method not in ("GET", "HEAD"):
         raise web.HTTPMethodNotAllowed(request.method, ["GET", "HEAD"])
+
+
+def content_named(request: web.BaseRequest, library: Library) -> str:
+    allow_reading(request)
     content = request.path.removeprefix("/content/")
     if content not in library.sizes:
         raise web.HTTPNotFound(text=f"no such content; try /content/{next(iter(library.sizes))}\n")
     return content
 
 
+def only_if_cached(request: web.BaseRequest) -> bool:
+    said = ",".join(request.headers.getall("Cache-Control", ()))
+    return "only-if-cached" in said.lower().replace(",", " ").split()
+
+
 def asked_span(header: str | None, size: int) -> range | None:
     """None means all of it: HTTP lets a server ignore other units and lists of ranges."""
     if header is None or "," in header or ("=" in header and not header.lower().startswith("bytes")):
         return None
+    if (usual := _ONE_RANGE.fullmatch(header)) and (span := range(size)[int(usual[1]) : int(usual[2]) + 1]):
+        return span
     if re.fullmatch(r"bytes=\s*-0+", header):  # The last 0 bytes: well formed, but there are none.
         header = f"bytes={size}-"
     # Longer than any offset, and too long for int().
@@ -44,47 +54,60 @@ def asked_span(header: str | None, size: int) -> range | None:
     return span
 
 
-async def send_content(
-    request: web.BaseRequest, library: Library, content: str, segment: Callable[[str, int], Awaitable[bytes]]
-) -> tuple[web.StreamResponse, int]:
-    """Stream each segment as it comes. Also says how many bytes were sent."""
+@dataclass
+class Answer:
+    """What a request for a content is to be sent, and how much of that has gone."""
+
+    content: str
+    span: range
+    segments: range
+    response: web.StreamResponse
+    sent_bytes: int = 0
+
+
+def answer_to(request: web.BaseRequest, library: Library) -> Answer:
+    """Raises the response, if it is one without the content."""
+    content, asked = content_named(request, library), request.headers
     size, step = library.sizes[content], library.segment_bytes
-    asked = asked_span(request.headers.get("Range"), size)
-    span = asked or range(size)
-    response = web.StreamResponse(
-        status=206 if asked else 200, headers={"Accept-Ranges": "bytes", "Server": "cellcache"}
-    )
-    response.content_length = len(span)
-    if asked:
-        response.headers["Content-Range"] = f"bytes {span.start}-{span.stop - 1}/{size}"
-    sent = 0
+    version = f"{content}-{size}"  # The bytes follow from these two, so every server agrees on it.
+    headers = {"Accept-Ranges": "bytes", "Server": "cellcache", "ETag": f'"{version}"'}
+    if "If-Match" in asked and not parse_etags(asked["If-Match"]).contains(version):
+        raise web.HTTPPreconditionFailed(text=f"the content's ETag is {headers['ETag']}\n")
+    if "If-None-Match" in asked and parse_etags(asked["If-None-Match"]).contains_weak(version):
+        raise web.HTTPNotModified(headers=headers)
+    ranged = request.method == "GET" and asked.get("If-Range", headers["ETag"]) == headers["ETag"]
+    part = asked_span(asked.get("Range"), size) if ranged else None
+    span = part or range(size)
+    headers["Content-Length"] = str(len(span))
+    if part:
+        headers["Content-Range"] = f"bytes {span.start}-{span.stop - 1}/{size}"
+    response = web.StreamResponse(status=206 if part else 200, headers=headers)
+    return Answer(content, span, range(span.start // step, (span.stop - 1) // step + 1), response)
+
+
+async def send(
+    request: web.BaseRequest, answer: Answer, step: int, segment: Callable[[str, int], Awaitable[bytes]]
+) -> None:
+    """Stream each segment, of `step` bytes, as it comes."""
+    response, span = answer.response, answer.span
     try:
-        for index in (
-            range(span.start // step, (span.stop - 1) // step + 1) if request.method == "GET" else ()
-        ):
-            data = (await segment(content, index))[
-                max(0, span.start - index * step) : span.stop - index * step
-            ]
-            await response.prepare(request)
-            await response.write(data)
-            sent += len(data)
+        for index in answer.segments if request.method == "GET" else ():
+            data = await segment(answer.content, index)
+            data = data[max(0, span.start - index * step) : span.stop - index * step]
+            if len(answer.segments) == 1:  # Its head then shares a packet with its body.
+                response = answer.response = web.Response(
+                    status=response.status, headers=response.headers, body=data
+                )
+                await response.prepare(request)
+                await response.write_eof()
+            else:
+                await response.prepare(request)
+                await response.write(data)
+            answer.sent_bytes += len(data)
+        await response.prepare(request)
     except FetchFailed as error:
         if not response.prepared:
             raise web.HTTPServiceUnavailable(text=f"{error}\n") from None
         response.force_close()  # Short of its Content-Length, which tells the client.
     except ConnectionError:
         response.force_close()
-    return response, sent
-
-
-async def delivered(request: web.BaseRequest, response: web.StreamResponse) -> None:
-    """Wait until the client has acknowledged every byte, or is gone. Only then may its path go."""
-    with suppress(ConnectionError):
-        await response.prepare(request)
-        await response.write_eof()
-    while (transport := request.transport) and not transport.is_closing():
-        descriptor = transport.get_extra_info("socket").fileno()
-        unacknowledged = any(fcntl.ioctl(descriptor, termios.TIOCOUTQ, bytes(4)))
-        if not unacknowledged and not transport.get_write_buffer_size():
-            return
-        await asyncio.sleep(0.05)

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from cellcache.controller import clock
+from cellcache.controller.protocol import AGENT_DSCP
 from cellcache.emulation.net.namespaces import entered
 from cellcache.topology.errors import InputError
 
@@ -23,7 +24,6 @@ class Pinger:
         try:
             with entered(pid):
                 self._socket = socket.socket(socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_ICMP)
-                self._interfaces = {name: index for index, name in socket.if_nameindex()}
             self._socket.bind((source, 0))
         except PermissionError:
             raise InputError("probing needs a raw socket; run it with sudo") from None
@@ -32,11 +32,19 @@ class Pinger:
                 f"this host does not have the address {source}; add it with `ip address add`"
             ) from None
         self._socket.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+        self._socket.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, AGENT_DSCP << 2)
         self._socket.setblocking(False)
+        self._pid = pid
+        self._interfaces: dict[str, int] = {}
+        self.find_interfaces()
         self._source = socket.inet_aton(source)
         self._identifier, self._sequence = random.getrandbits(16), 0
         self._unanswered: dict[int, tuple[int, Callable[[float], object]]] = {}
         asyncio.get_running_loop().add_reader(self._socket, self._receive)
+
+    def find_interfaces(self) -> None:
+        with entered(self._pid):
+            self._interfaces |= {name: index for index, name in socket.if_nameindex()}
 
     def send(self, address: str, on_rtt_ms: Callable[[float], object], interface: str | None = None) -> None:
         """`on_rtt_ms` is called if an answer comes."""

@@ -8,14 +8,14 @@ from typing import Any
 
 from cellcache.controller.protocol import Directives
 from cellcache.emulation.agents.content import Library
-from cellcache.emulation.agents.controller_client import ControllerClient
+from cellcache.emulation.agents.controller_client import ControllerClient, Signal
 from cellcache.emulation.agents.probe.agent import keep_probing
 from cellcache.emulation.agents.user.device import Device
 from cellcache.emulation.agents.user.download import Download
 from cellcache.experiment.results.tables import LatencyRow, Row
 from cellcache.topology.world.workload import Arrival
 
-_FIRST_PROBE_S = 0.008  # Long enough for an idle radio link's answer to go with the request.
+_FIRST_PROBE_S = 0.008  # The longest that a request waits for its radio links' RTTs to go with it.
 _PING_TRIES = 3
 
 
@@ -26,8 +26,13 @@ class Users:
         pids: Mapping[str, int | None],
         emit: Callable[[Row], None],
         congestion_control: str | None = None,
+        network: str | None = None,
     ) -> None:
-        """`pids` has the users to act for, each with a process in its namespace, or None for ours."""
+        """`pids` has the users to act for, each with a process in its namespace, or None for ours.
+
+        All that is for the prefix `network` is kept on an attached radio. Without it, only the request
+        router's address is, and the host's other routes are left alone.
+        """
         inventory = controller.inventory
         self.downloads: dict[str, Download] = {}
         self._controller = controller
@@ -38,6 +43,10 @@ class Users:
             for user in inventory.users
             if user.id in pids
         }
+        self._homeward = network or inventory.router_address
+        self._first_probes: set[tuple[str, str]] = set()
+        """The radio links of new requests that have yet to answer."""
+        self._probed = Signal()
         self._moved: set[str] = set()
         self._reported: dict[str, Any] = {}
         self._settled = True
@@ -50,24 +59,25 @@ class Users:
             keep_probing(controller.inventory.silence_s, lambda: self._probes(self._watched())),
         )
 
-    async def attach(
-        self, radios: Mapping[str, dict[str, str | None]], cells: Mapping[str, list[str]]
-    ) -> None:
+    def attach(self, radios: Mapping[str, dict[str, str | None]], cells: Mapping[str, list[str]]) -> None:
         """For the users named, set the attached radios, and the cells that they are staying in."""
         for user, attached in radios.items():
-            handset = self._handsets[user]
-            handset.radios, handset.cells = attached, [cell for cell in cells[user] if cell in attached]
+            self._handsets[user].attach(attached, cells[user], self._homeward)
             self._moved.add(user)
-            if handset.cells:
-                await handset.steer(self._controller.inventory.router_address, handset.cells[0])
-        await self._follow(self._controller.directives)
+        self._apply(self._controller.directives)
+
+    def refresh(self, user: str) -> None:
+        """Call when the user's interfaces have changed."""
+        self._handsets[user].refresh()
 
     def open(self, arrival: Arrival, zero_s: float, start_s: float) -> Download:
         handset = self._handsets[arrival.user]
         download = Download(arrival, handset, self._controller, self._library, self._emit, zero_s, start_s)
         self.downloads[arrival.id] = download
-        for probe in self._probes([arrival.user]):
-            probe()
+        self._controller.opened(arrival.id, start_s)
+        for station in handset.cells:
+            self._first_probes.add((station, arrival.user))
+            self._probe(arrival.user, station)
         return download
 
     def close(self, request_id: str) -> None:
@@ -79,8 +89,10 @@ class Users:
         self._settled = False
         try:
             yield
-            await asyncio.sleep(_FIRST_PROBE_S)
+            if self._first_probes:
+                await self._probed.wait(_FIRST_PROBE_S)
         finally:
+            self._first_probes.clear()
             self._settled = True
             self._controller.report_now()
 
@@ -122,14 +134,29 @@ class Users:
         if station in handset.radios:
             handset.pinger.send(
                 controller.inventory.router_address,
-                partial(controller.sample, station, user),
+                partial(self._heard, station, user),
                 handset.radios[station],
             )
 
+    def _heard(self, station: str, user: str, rtt_ms: float) -> None:
+        self._controller.sample(station, user, rtt_ms)
+        if (station, user) in self._first_probes:
+            self._first_probes.remove((station, user))
+            if not self._first_probes:
+                self._probed.fire()
+
     async def _follow(self, directives: Directives) -> None:
+        self._apply(directives)
+
+    def _apply(self, directives: Directives) -> None:
+        # Where a request and a path on demand share an address, the switches follow the request.
+        taken = {(route["user"], route["address"]) for route in directives["routes"].values()}
+        for end in directives.get("steering", ()):
+            if end["user"] in self._handsets and (end["user"], end["address"]) not in taken:
+                self._handsets[end["user"]].steer(end["address"], end["station"])
         for request_id, route in directives["routes"].items():
             if handset := self._handsets.get(route["user"]):
-                await handset.steer(route["address"], route["route"][-2])
+                handset.steer(route["address"], route["route"][-2])
                 if (
                     request_id not in self.downloads
                     and request_id not in self._controller.directives["routes"]

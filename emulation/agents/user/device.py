@@ -1,18 +1,12 @@
 """One user's device: its sockets, its radios, and which radio leads to which address."""
 
-import socket
+from contextlib import suppress
 from functools import cached_property
 
-from pyroute2 import AsyncIPRoute
-
-from cellcache.controller.inventory import GATEWAY, User
-from cellcache.emulation.agents.content import Fetcher
+from cellcache.controller.inventory import User
+from cellcache.emulation.agents.fetcher import Fetcher
 from cellcache.emulation.agents.probe.ping import Pinger
-from cellcache.emulation.net.addressing import least_rto_ms
-from cellcache.emulation.net.namespaces import entered
-
-_ON_LINK = 4
-_RTO_MIN_LOCK = 1 << 13  # TCP heeds a route's rto_min only if it is locked.
+from cellcache.emulation.agents.user.kernel_routes import set_route
 
 
 class Device:
@@ -27,6 +21,7 @@ class Device:
         self._pid = pid
         self._congestion_control = congestion_control
         self._silence_s = silence_s
+        self._home: str | None = None
         self._steered: dict[str, str] = {}
 
     @cached_property
@@ -37,27 +32,32 @@ class Device:
     def fetcher(self) -> Fetcher:
         return Fetcher(self._pid, self._user.address, self._congestion_control, self._silence_s)
 
-    @cached_property
-    def _netlink(self) -> tuple[AsyncIPRoute, dict[str, int]]:
-        with entered(self._pid):
-            opened = socket.socket(socket.AF_NETLINK, socket.SOCK_DGRAM, socket.NETLINK_ROUTE)
-            return AsyncIPRoute(fileno=opened.detach(), groups=0), {
-                name: i for i, name in socket.if_nameindex()
-            }
+    def attach(self, radios: dict[str, str | None], cells: list[str], homeward: str) -> None:
+        """`homeward` is the address or prefix that has no path to follow, and may go to any cell."""
+        self.radios, self.cells = radios, [cell for cell in cells if cell in radios]
+        # The cell changes only when it must, since each cell has a request router of its own.
+        if self._home not in self.cells:
+            self._home = next(iter(self.cells), None)
+        if self._home:
+            self.steer(homeward, self._home)
+        for destination, interface in list(self._steered.items()):
+            if interface not in radios.values():
+                del self._steered[destination]
+                with suppress(OSError):  # It went with its interface.
+                    set_route(self._pid, destination, None)
 
-    async def steer(self, address: str, station: str) -> None:
-        """Send what is for the address over the radio that is attached to the station."""
+    def steer(self, destination: str, station: str) -> None:
+        """Send what is for the address or prefix over the radio that is attached to the station."""
         interface = self.radios.get(station)
-        if interface is None or interface == self._steered.get(address, "radio0"):  # The default route's.
-            return
-        self._steered[address] = interface
-        netlink, indices = self._netlink
-        await netlink.route(
-            "replace",
-            dst=address,
-            dst_len=32,
-            gateway=GATEWAY,
-            oif=indices[interface],
-            flags=_ON_LINK,
-            metrics={"rto_min": least_rto_ms(), "lock": _RTO_MIN_LOCK},
-        )
+        if interface is not None and interface != self._steered.get(destination):
+            with suppress(OSError):  # The interface is down, and `refresh` follows when it returns.
+                set_route(self._pid, destination, interface)
+                self._steered[destination] = interface
+
+    def refresh(self) -> None:
+        """An interface that goes down loses its routes, and one that is plugged in again has a new index."""
+        for destination, interface in self._steered.items():
+            with suppress(OSError):
+                set_route(self._pid, destination, interface)
+        if pinger := vars(self).get("pinger"):
+            pinger.find_interfaces()

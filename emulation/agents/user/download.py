@@ -129,10 +129,10 @@ class Download:
                 if self.route == route:
                     await controller.changed.wait(_RETRY_S)
                 continue
+            now_s = clock.monotonic()
             if data != content_bytes(content, span):
                 raise _GaveUp("failed", f"segment {index} from {route['route'][0]} is corrupt")
             self._delivered_bytes += len(data)
-            now_s = clock.monotonic()
             wait_ms = self._playback.received(now_s)
             self._emit(
                 SegmentRow(

@@ -1,0 +1,49 @@
+"""An HTTP server on port 80 of one node."""
+
+import asyncio
+import socket
+import struct
+from collections.abc import Awaitable, Callable
+
+from aiohttp import web
+
+from cellcache.emulation.agents.content import PORT, tcp_socket
+from cellcache.topology.errors import InputError
+
+Handler = Callable[[web.BaseRequest], Awaitable[web.StreamResponse]]
+
+
+class Site:
+    """A handler is cancelled when its client goes."""
+
+    def __init__(self, handler: Handler) -> None:
+        self._http = web.Server(
+            handler, handler_cancellation=True, access_log=None, keepalive_timeout=60, tcp_keepalive=False
+        )
+        self._listeners: list[asyncio.Server] = []
+
+    async def listen(self, pid: int | None, address: str, congestion_control: str | None) -> None:
+        listener = tcp_socket(pid, congestion_control)
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            listener.bind((address, PORT))
+        except OSError as error:
+            raise InputError(
+                f"cannot serve on {address} port {PORT}: {error.strerror}; "
+                "give this host that address, free the port, and run it with sudo"
+            ) from None
+        self._listeners.append(await asyncio.get_running_loop().create_server(self._http, sock=listener))
+
+    def crash(self) -> None:
+        for listener in self._listeners:
+            listener.close()
+        for connection in self._http.connections:
+            if connection.transport:
+                reset(connection.transport)
+
+
+def reset(transport: asyncio.Transport) -> None:
+    """End a connection now. A plain close would queue behind the bytes that are still to be sent."""
+    if (connection := transport.get_extra_info("socket")).fileno() >= 0:
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+    transport.abort()
