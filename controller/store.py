@@ -15,14 +15,20 @@ class Store(Generic[T]):
     def __init__(self, capacity_bytes: int) -> None:
         self.capacity_bytes = capacity_bytes
         self.used_bytes = 0
+        self.revision = 0
+        """It grows whenever what is held changes."""
         self._placed: Collection[str] = ()
         self._segments: dict[str, dict[int, tuple[int, T]]] = {}
+        self._masks: dict[str, int] = {}
 
     def place(self, placed: Collection[str], leaving: Collection[str] = ()) -> None:
         """Drop every other content. One that is leaving stays until its room is needed."""
-        self._placed = placed
-        for content in [c for c in self._segments if c not in placed and c not in leaving]:
-            self.used_bytes -= sum(size for size, _ in self._segments.pop(content).values())
+        self._placed = set(placed)
+        for content in self._segments.keys() - self._placed:
+            if content not in leaving:
+                self.used_bytes -= sum(size for size, _ in self._segments.pop(content).values())
+                del self._masks[content]
+                self.revision += 1
 
     def get(self, content: str, index: int) -> T | None:
         found = self._segments.get(content, {}).get(index)
@@ -32,18 +38,24 @@ class Store(Generic[T]):
         """Keep the segment if its content is placed and it fits."""
         if content not in self._placed or index in self._segments.get(content, ()):
             return
-        for other, segments in self._segments.items():
-            # Lowest first: a move takes them in that order, so these are the likeliest to be across.
-            while other not in self._placed and segments and not self._fits(size_bytes):
-                self.used_bytes -= segments.pop(min(segments))[0]
+        self.revision += 1
+        if not self._fits(size_bytes):
+            self._make_room(size_bytes)
         if self._fits(size_bytes):
             self._segments.setdefault(content, {})[index] = (size_bytes, data)
+            self._masks[content] = self._masks.get(content, 0) | 1 << index
             self.used_bytes += size_bytes
 
     def masks(self) -> dict[str, int]:
-        return {
-            c: sum(1 << index for index in segments) for c, segments in self._segments.items() if segments
-        }
+        return {content: mask for content, mask in self._masks.items() if mask}
+
+    def _make_room(self, size_bytes: int) -> None:
+        for other, segments in self._segments.items():
+            # Lowest first: a move takes them in that order, so these are the likeliest to be across.
+            while other not in self._placed and segments and not self._fits(size_bytes):
+                lowest = min(segments)
+                self.used_bytes -= segments.pop(lowest)[0]
+                self._masks[other] &= ~(1 << lowest)
 
     def _fits(self, size_bytes: int) -> bool:
         return self.used_bytes + size_bytes <= self.capacity_bytes

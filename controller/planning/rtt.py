@@ -1,6 +1,7 @@
 """RTT estimates from probe samples."""
 
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from statistics import median_low
 
@@ -46,9 +47,12 @@ class RttTable:
             return None
         return median_low(history.samples)
 
-    def floor_ms(self, a: str, b: str) -> float | None:
-        history = self._links.get(link_key(a, b))
-        return history.floor_ms if history else None
+    def estimates_ms(self, now_s: float, links: Iterable[LinkKey]) -> dict[LinkKey, float | None]:
+        return {ends: self.estimate_ms(now_s, *ends) for ends in links}
+
+    def floors_ms(self, links: Iterable[LinkKey]) -> dict[LinkKey, float]:
+        """The lowest RTT of each link that has been heard."""
+        return {ends: known.floor_ms for ends in links if (known := self._links.get(link_key(*ends)))}
 
     def forget(self, a: str, b: str) -> None:
         self._links.pop(link_key(a, b), None)

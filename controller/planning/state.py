@@ -7,14 +7,14 @@ The Ryu app and the simulator both drive it the same way: report what happened, 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-import networkx as nx
-
 from cellcache.controller.plan import Context, Options, PolicyState, Route
 from cellcache.controller.planning.decide import Decision, Problem
+from cellcache.controller.planning.demand import Demand
 from cellcache.controller.planning.fills import Copy, Fill
 from cellcache.controller.planning.rtt import SILENCE_S, LinkKey, RttTable, link_key
+from cellcache.controller.planning.snapshot_parts import SnapshotParts
 from cellcache.controller.planning.static_network import StaticNetwork
-from cellcache.topology.snapshot import Content, Link, Request, Snapshot, Station
+from cellcache.topology.snapshot import Snapshot, Station
 from cellcache.topology.world.segments import segment_count, wire_bytes
 
 UNMEASURED_RADIO_MS = 5.0  # For a link too new to have answered a probe. Measured links win over it.
@@ -63,32 +63,37 @@ class NetworkState:
         """Caches, or the origin's server, that do not serve. Their switches may still forward."""
         self.contents = {content.id: content for content in layout.contents}
         scale = layout.scale
-        self._whole = {
-            content.id: (1 << segment_count(wire_bytes(content.size_mb, scale), scale.segment_bytes)) - 1
-            for content in layout.contents
+        sizes_mb = {content.size_mb for content in layout.contents}
+        masks = {mb: (1 << segment_count(wire_bytes(mb, scale), scale.segment_bytes)) - 1 for mb in sizes_mb}
+        self._whole = {content.id: masks[content.size_mb] for content in layout.contents}
+        # Sorted, so that no tie is broken by how the links were spelled.
+        rates_mbps = {ends: w.rate_mbps for w in layout.links for ends in ((w.a, w.b), (w.b, w.a))}
+        self._directions = sorted(ends for ends in rates_mbps if ends[1] != layout.origin)
+        self._capacity_mb_s = {
+            ends: rate * 125_000 / scale.bytes_per_mb
+            for ends in self._directions
+            if (rate := rates_mbps[ends])
         }
-        self._directions = [
-            (tail, head, wire.rate_mbps)
-            for wire in layout.links
-            for tail, head in ((wire.a, wire.b), (wire.b, wire.a))
-            if head != layout.origin
-        ]
+        self._storage_mb = sum(station.storage_mb for station in layout.stations)
+        self._parts = SnapshotParts(layout, self._whole)
         self._watched_since_s: dict[LinkKey, float] = {}
 
     def attach(self, user: str, stations: Iterable[str]) -> bool:
         """Set the cells that the user holds. True if they changed."""
         before, after = self.memory.cells.get(user, ()), tuple(sorted(stations))
         self.memory.cells[user] = after
+        if before == after:
+            return False
         for station in set(before) - set(after):
             self.rtts.forget(station, user)
             self._watched_since_s.pop((station, user), None)
-        return before != after
+        return True
 
     def open(self, request_id: str, user: str, content: str, pinned: bool = False) -> None:
         memory = self.memory
         memory.requests[request_id] = OpenRequest(user, content, pinned)
         memory.arrivals += 1
-        memory.demand[content] = (self._demand(content) + 1, memory.arrivals)
+        memory.demand[content] = (self._demand(memory.demand).get(content, 0.0) + 1, memory.arrivals)
 
     def close(self, request_id: str) -> None:
         self.memory.requests.pop(request_id, None)
@@ -115,43 +120,48 @@ class NetworkState:
 
     def storage_use(self) -> float:
         """Bytes placed over all stations' storage."""
-        placed = sum(
-            self.contents[c].size_mb for contents in self.memory.placement.values() for c in contents
-        )
-        return placed / (sum(station.storage_mb for station in self.layout.stations) or 1)
+        placed = [self.contents[c].size_mb for contents in self.memory.placement.values() for c in contents]
+        return sum(placed) / (self._storage_mb or 1)
+
+    def wired_rtts_ms(self, now_s: float, links: Iterable[LinkKey]) -> dict[LinkKey, float | None]:
+        """None for a link that is lost."""
+        rtts_ms = self.rtts.estimates_ms(now_s, links)
+        for a, b in rtts_ms if self.down_links or self.down_switches else ():
+            if link_key(a, b) in self.down_links or a in self.down_switches or b in self.down_switches:
+                rtts_ms[a, b] = None
+        return rtts_ms
 
     def wired_rtt_ms(self, now_s: float, a: str, b: str) -> float | None:
-        """None for a link that is lost."""
-        if link_key(a, b) in self.down_links or a in self.down_switches or b in self.down_switches:
-            return None
-        return self.rtts.estimate_ms(now_s, a, b)
+        return self.wired_rtts_ms(now_s, [(a, b)])[a, b]
 
     def live_links(self, now_s: float) -> dict[tuple[str, str], float]:
         """The RTT of every directed link that content can use now. Radio links count only for users
         with a request, since only theirs are probed."""
         dead_origin = self.layout.origin if self.layout.origin in self.down_servers else None
-        links = {}
-        for tail, head, _ in self._directions:
-            if tail != dead_origin and (rtt_ms := self.wired_rtt_ms(now_s, tail, head)) is not None:
-                links[tail, head] = rtt_ms
-        users = dict.fromkeys(request.user for request in self.memory.requests.values())
+        wired = self.wired_rtts_ms(now_s, self._directions).items()
+        links = {ends: rtt_ms for ends, rtt_ms in wired if rtt_ms is not None and ends[0] != dead_origin}
+        users = {request.user: None for request in self.memory.requests.values()}
         self._watched_since_s = {
             (station, user): self._watched_since_s.get((station, user), now_s)
             for user in users
             for station in self.memory.cells.get(user, ())
             if station not in self.down_switches
         }
+        radio = self.rtts.estimates_ms(now_s, self._watched_since_s)
         for link, since_s in self._watched_since_s.items():
-            if (rtt_ms := self.rtts.estimate_ms(now_s, *link)) is not None:
+            if (rtt_ms := radio[link]) is not None:
                 links[link] = rtt_ms
             elif now_s - since_s < self.rtts.silence_s:
                 links[link] = UNMEASURED_RADIO_MS
         return links
 
-    def problem(self, now_s: float, deadline: bool = True) -> Problem:
-        """Everything that `decide` needs, copied. Without `deadline`, plans do not depend on the clock."""
+    def problem(self, now_s: float, deadline: bool = True, copied: bool = True) -> Problem:
+        """Everything that `decide` needs. Without `deadline`, plans do not depend on the clock.
+
+        Unless `copied`, it holds only until the next request opens, and costs nothing for a large library.
+        """
         layout, memory, planning = self.layout, self.memory, self.layout.planning
-        links = self.live_links(now_s)
+        links, whole = self.live_links(now_s), self._whole
         down = self.down_servers | self.down_switches
         holdings = {s: dict(masks) for s, masks in memory.holdings.items() if s not in down}
         # The parts were validated when they came in, and this runs several times a second.
@@ -159,43 +169,39 @@ class NetworkState:
             origin=layout.origin,
             single_copy=planning.single_copy,
             stations=tuple(Station(id=s.id, storage_mb=0) if s.id in down else s for s in layout.stations),
-            links=tuple(Link(tail=tail, head=head, rtt_ms=rtt_ms) for (tail, head), rtt_ms in links.items()),
-            contents=self._obtainable(links, holdings),
-            requests=tuple(Request(id=i, user=r.user, content=r.content) for i, r in memory.requests.items()),
+            links=self._parts.links(links),
+            contents=self._parts.obtainable([e for e in self._directions if e in links], holdings),
+            requests=self._parts.requests(memory.requests),
         )
-        mb_s_per_mbps = 125_000 / layout.scale.bytes_per_mb
         context = Context(
             options=Options.of(planning, deadline),
             now_s=now_s,
             routes={i: r.route for i, r in memory.requests.items() if r.route},
             placement={station: list(contents) for station, contents in memory.placement.items()},
             held={
-                station: {content: self.share_held(station, content) for content in masks}
+                station: {c: mask.bit_count() / whole[c].bit_length() for c, mask in masks.items()}
                 for station, masks in holdings.items()
             },
             progress={i: r.progress for i, r in memory.requests.items()},
             moves={i: r.moves for i, r in memory.requests.items()},
-            demand={content: self._demand(content) for content in memory.demand},
+            demand=self._demand(dict(memory.demand) if copied else memory.demand),
             last_used_s={station: dict(times) for station, times in memory.last_used_s.items()},
-            floor_rtt_ms={
-                (tail, head): floor_ms
-                for tail, head, _ in self._directions
-                if (floor_ms := self.rtts.floor_ms(tail, head)) is not None
-            },
-            capacity_mb_s={(t, h): rate * mb_s_per_mbps for t, h, rate in self._directions if rate},
+            floor_rtt_ms=self.rtts.floors_ms(self._directions),
+            capacity_mb_s=dict(self._capacity_mb_s),
             duration_s=layout.duration_s,
             segment_mb=layout.scale.segment_bytes / layout.scale.bytes_per_mb,
             state=memory.policy_state,
         )
-        settled = frozenset(
+        settled = {(station, c) for station, contents in memory.placement.items() for c in contents} - {
             (station, content)
-            for station, contents in memory.placement.items()
-            for content in contents
-            if all(fill.mode != "move" for fill in memory.fills.get(station, {}).get(content, ()))
-        )
+            for station, by_content in memory.fills.items()
+            for content, fills in by_content.items()
+            for fill in fills
+            if fill.mode == "move"
+        }
         pinned = {i: r.source for i, r in memory.requests.items() if r.pinned and r.source}
         pinned = {i: source for i, source in pinned.items() if source not in down}
-        return Problem(snapshot, context, holdings, self._whole, settled, pinned)
+        return Problem(snapshot, context, holdings, whole, frozenset(settled), pinned)
 
     def adopt(self, now_s: float, decision: Decision) -> None:
         """Put a decision in force. Requests that came after its snapshot keep what they have."""
@@ -204,7 +210,8 @@ class NetworkState:
         used = {(route[0], content) for (_, content), route in plan.feeds.items()}
         for request_id, route in plan.routes.items():
             if request := memory.requests.get(request_id):
-                self.route(request, route)
+                if route != request.route:
+                    self.route(request, route)
                 used.add((route[0], request.content))
         for request_id in plan.rejected:
             if request := memory.requests.get(request_id):
@@ -214,50 +221,16 @@ class NetworkState:
         memory.fills = {}
         for (station, content), fills in decision.fills.items():
             memory.fills.setdefault(station, {})[content] = fills
-        memory.last_used_s = {
-            station: {
-                c: now_s if (station, c) in used else memory.last_used_s.get(station, {}).get(c, now_s)
-                for c in contents
-            }
-            for station, contents in memory.placement.items()
-        }
+        before, memory.last_used_s = memory.last_used_s, {}
+        for station, contents in memory.placement.items():
+            then_s, times_s = before.get(station, {}), memory.last_used_s.setdefault(station, {})
+            for content in contents:
+                times_s[content] = now_s if (station, content) in used else then_s.get(content, now_s)
 
     @staticmethod
     def route(request: OpenRequest, route: Route) -> None:
         request.moves += request.source not in (None, route[0])
         request.source, request.route, request.reason = route[0], route, None
 
-    def _demand(self, content: str) -> float:
-        count, then = self.memory.demand.get(content, (0.0, 0))
-        return float(count * 0.5 ** ((self.memory.arrivals - then) / self.layout.planning.demand_half_life))
-
-    def _obtainable(
-        self, links: Iterable[tuple[str, str]], holdings: Mapping[str, Mapping[str, int]]
-    ) -> tuple[Content, ...]:
-        """The library, where a station cut off from the origin may host only what it can still get."""
-        origin, stations = self.layout.origin, [station.id for station in self.layout.stations]
-        graph = nx.DiGraph()
-        graph.add_nodes_from([origin, *stations])
-        graph.add_edges_from(links)
-        fed = nx.descendants(graph, origin)
-        if fed.issuperset(stations):
-            return self.layout.contents
-        nearby: dict[str, set[str]] = {}
-        for station, masks in holdings.items():
-            if station not in fed:
-                reached = {station, *nx.descendants(graph, station)}
-                for content, mask in masks.items():
-                    if mask == self._whole[content]:
-                        nearby.setdefault(content, set()).update(reached)
-        return tuple(
-            content.model_copy(
-                update={
-                    "hosts": tuple(
-                        station
-                        for station in (stations if content.hosts is None else content.hosts)
-                        if station in fed or station in nearby.get(content.id, ())
-                    )
-                }
-            )
-            for content in self.layout.contents
-        )
+    def _demand(self, counts: Mapping[str, tuple[float, int]]) -> Demand:
+        return Demand(counts, self.memory.arrivals, self.layout.planning.demand_half_life)

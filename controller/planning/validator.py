@@ -3,9 +3,10 @@
 import json
 import math
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
-from itertools import pairwise
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from itertools import chain, pairwise
 from numbers import Real
+from typing import Any
 
 from cellcache.controller.plan import Plan, Route
 from cellcache.topology.snapshot import SLACK, Request, Snapshot
@@ -42,13 +43,25 @@ def _pair(value: object) -> bool:
     return isinstance(value, tuple) and len(value) == 2 and _names(value)
 
 
+def _plainly_sound(field: str, table: Mapping[object, Any]) -> bool:
+    """A quick look at a whole table, which passes the usual kind and spares it the search for a culprit."""
+    keys: Iterable[Any] = table
+    if field == "feeds":
+        if not (set(map(type, keys)) <= {tuple} and set(map(len, keys)) <= {2}):
+            return False
+        keys = chain.from_iterable(keys)
+    if field == "reasons" or not set(map(type, table.values())) <= {list, tuple}:
+        return False
+    return set(map(type, chain(keys, *table.values()))) <= {str}
+
+
 def _malformed(plan: Plan) -> Iterator[str]:
     for field in ("routes", "placement", "reasons", "feeds"):
         table = getattr(plan, field)
         if not isinstance(table, Mapping):
             yield f"{field} must be a dict, not {type(table).__name__}"
             continue
-        for key, value in table.items():
+        for key, value in () if _plainly_sound(field, table) else table.items():
             if field == "feeds" and not _pair(key):
                 yield f"feeds: the key {key!r:.80} must be a (station, content) pair of names"
             elif field != "feeds" and not isinstance(key, str):
@@ -81,10 +94,12 @@ class _Check:
     def __init__(self, snapshot: Snapshot, plan: Plan) -> None:
         self.snapshot, self.plan = snapshot, plan
         self.storage_mb = {station.id: station.storage_mb for station in snapshot.stations}
-        self.contents = snapshot.library
+        self.contents, self.origin = snapshot.library, snapshot.origin
         self.rtt_ms = {(link.tail, link.head): link.rtt_ms for link in snapshot.links}
 
     def coverage(self) -> Iterator[str]:
+        if not self.plan.rejected and self.plan.routes.keys() == {r.id for r in self.snapshot.requests}:
+            return
         answers = Counter([*self.plan.routes, *self.plan.rejected])
         for request in self.snapshot.requests:
             count = answers.pop(request.id, 0)
@@ -101,8 +116,8 @@ class _Check:
             if station not in self.storage_mb:
                 yield f"placement: {station} is not a station"
                 continue
-            used_mb = 0.0
-            for name, count in Counter(names).items():
+            used_mb, once = 0.0, dict.fromkeys(names, 1)
+            for name, count in (once if len(once) == len(names) else Counter(names)).items():
                 content = self.contents.get(name)
                 if content is None:
                     yield f"placement at {station}: there is no content {name}"
@@ -120,22 +135,21 @@ class _Check:
 
     def routes(self) -> Iterator[str]:
         sources: dict[str, set[str]] = {}
+        routes, single_copy = self.plan.routes, self.snapshot.single_copy
         for request in self.snapshot.requests:
-            route = self.plan.routes.get(request.id)
+            route = routes.get(request.id)
             if route is None:
                 continue
             yield from self.route(request, route)
-            sources.setdefault(request.content, set()).update(route[:1])
-        for name, used in sources.items() if self.snapshot.single_copy else ():
+            if single_copy:
+                sources.setdefault(request.content, set()).update(route[:1])
+        for name, used in sources.items():
             yield from self.single_copy(name, used)
 
-    def route(self, request: Request, route: Route) -> Iterator[str]:
-        place, content = f"route of {request.id}", self.contents[request.content]
-        yield from self._path(place, route, content.id, request.user)
-        for tail, head in pairwise(route):
-            rtt_ms = self.rtt_ms.get((tail, head), 0.0)
-            if rtt_ms > content.slowest_rtt_ms:
-                yield f"{place}: {tail} → {head}, at {rtt_ms:g} ms, is too slow for {content.id}"
+    def route(self, request: Request, route: Route) -> list[str]:
+        content = self.contents[request.content]
+        faults = self._path(route, content.id, request.user, content.slowest_rtt_ms)
+        return faults and [f"route of {request.id}: {fault}" for fault in faults]
 
     def single_copy(self, content: str, sources: set[str]) -> Iterator[str]:
         if self.snapshot.single_copy and len(sources) > 1:
@@ -144,30 +158,34 @@ class _Check:
     def feeds(self) -> Iterator[str]:
         feeds = self.plan.feeds
         for (station, content), route in feeds.items():
-            place = f"feed of {content} to {station}"
+            faults = self._path(route, content, station, math.inf)
             if content not in self.plan.placement.get(station, ()):
-                yield f"{place}: the plan does not place it there"
-            yield from self._path(place, route, content, station)
+                faults.insert(0, "the plan does not place it there")
             seen, upstream = set(), station
-            while upstream not in seen and feeds.get((upstream, content)):
+            while upstream not in seen and (feed := feeds.get((upstream, content))):
                 seen.add(upstream)
-                upstream = feeds[upstream, content][0]
+                upstream = feed[0]
             if seen and upstream == station:
-                yield f"{place}: it is in a cycle of feeds, among {', '.join(sorted(seen))}"
+                faults.append(f"it is in a cycle of feeds, among {', '.join(sorted(seen))}")
+            for fault in faults:
+                yield f"feed of {content} to {station}: {fault}"
 
-    def _path(self, place: str, route: Route, content: str, receiver: str) -> Iterator[str]:
+    def _path(self, route: Route, content: str, receiver: str, slowest_ms: float) -> list[str]:
         if len(route) < 2:
-            yield f"{place}: it needs a source and a receiver, but is {list(route)}"
-            return
-        if route[0] != self.snapshot.origin and content not in self.plan.placement.get(route[0], ()):
-            yield f"{place}: it starts at {route[0]}, where {content} is not placed"
+            return [f"it needs a source and a receiver, but is {list(route)}"]
+        faults = []
+        if route[0] != self.origin and content not in self.plan.placement.get(route[0], ()):
+            faults.append(f"it starts at {route[0]}, where {content} is not placed")
         if route[-1] != receiver:
-            yield f"{place}: it ends at {route[-1]}, not at {receiver}"
+            faults.append(f"it ends at {route[-1]}, not at {receiver}")
         if len(set(route)) < len(route):
-            yield f"{place}: it visits a node twice"
+            faults.append("it visits a node twice")
         for node in route[1:-1]:
             if node not in self.storage_mb:
-                yield f"{place}: it passes through {node}, but only stations relay"
+                faults.append(f"it passes through {node}, but only stations relay")
         for link in pairwise(route):
-            if link not in self.rtt_ms:
-                yield f"{place}: there is no link {link[0]} → {link[1]}"
+            if (rtt_ms := self.rtt_ms.get(link)) is None:
+                faults.append(f"there is no link {link[0]} → {link[1]}")
+            elif rtt_ms > slowest_ms:
+                faults.append(f"{link[0]} → {link[1]}, at {rtt_ms:g} ms, is too slow for {content}")
+        return faults

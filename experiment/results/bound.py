@@ -32,7 +32,8 @@ def least_origin_bytes(deliveries: Deliveries, capacity_bytes: int, warm_since_s
     After a warm-up that ended at `warm_since_s`, the cache may start with whatever suits it best.
     """
     order = np.lexsort((deliveries.asked_s, deliveries.segment))
-    segment, size_bytes, asked_s, came_s = (column[order] for column in deliveries)
+    segment, size_bytes = deliveries.segment[order], deliveries.size_bytes[order]
+    asked_s, came_s = deliveries.asked_s[order], deliveries.came_s[order]
     if not len(order):
         return 0
     first = np.r_[True, segment[1:] != segment[:-1]]

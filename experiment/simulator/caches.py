@@ -25,26 +25,27 @@ class Caches:
             station.id: Store(capacity_bytes(station.storage_mb, self._scale))
             for station in core.layout.stations
         }
-        self._sizes: dict[str, list[int]] = {}
+        self._sizes: dict[float, list[int]] = {}
+        self._reported: dict[str, int] = {}
         self._pulling: dict[tuple[str, str, int], list[Done]] = {}
         self._moving: set[Copy] = set()
         self.origin_bytes = self.fill_bytes = 0
 
     def segment_sizes(self, content: str) -> list[int]:
-        if content not in self._sizes:
-            size, step = (
-                wire_bytes(self._core.contents[content].size_mb, self._scale),
-                self._scale.segment_bytes,
-            )
-            self._sizes[content] = [
+        size_mb = self._core.contents[content].size_mb
+        if size_mb not in self._sizes:
+            size, step = wire_bytes(size_mb, self._scale), self._scale.segment_bytes
+            self._sizes[size_mb] = [
                 len(segment_span(size, step, i)) for i in range(segment_count(size, step))
             ]
-        return self._sizes[content]
+        return self._sizes[size_mb]
 
     def report(self) -> None:
-        """Tell the core what each cache holds."""
+        """Tell the core what each cache holds, where that has changed."""
         for station, store in self._stores.items():
-            self._core.hold(station, store.masks())
+            if store.revision != self._reported.get(station):
+                self._reported[station] = store.revision
+                self._core.hold(station, store.masks())
 
     def wipe(self, station: str) -> None:
         self._stores[station].place(())
@@ -59,35 +60,38 @@ class Caches:
                 store.place(memory.placement.get(station, ()), leaving.get(station, ()))
         for station, by_content in memory.fills.items():
             for content, fills in by_content.items():
-                if (station, content) not in self._moving and any(fill.mode == "move" for fill in fills):
-                    self._moving.add((station, content))
-                    self._move(station, content, 0)
+                for fill in fills:
+                    if fill.mode == "move" and (station, content) not in self._moving:
+                        self._moving.add((station, content))
+                        self._move(station, content, 0)
 
     def fetch(self, route: Route, content: str, index: int, done: Done, may_pull: bool = True) -> None:
         """The route's last node asks its first for a segment."""
-        clock, network, source = self._clock, self._network, route[0]
-
-        def answer(found: bool) -> None:
-            if not network.serves(route):
-                clock.at(clock.now_s + _TIMEOUT_S, partial(done, False))
-                return
-            size_bytes = self.segment_sizes(content)[index] if found else 0
-            self.origin_bytes += size_bytes if source == self._origin else 0
-            took_s = network.links.send_s(clock.now_s, route, size_bytes or 1)
-            clock.at(clock.now_s + took_s, partial(done, found))
-
-        def look_up() -> None:
-            if source == self._origin or self._stores[source].get(content, index):
-                answer(True)
-            elif may_pull:
-                self._pull(source, content, index, answer)
-            else:
-                answer(False)
-
+        clock, network = self._clock, self._network
         if network.serves(route):
-            clock.at(clock.now_s + network.links.ask_s(clock.now_s, route), look_up)
+            reached_s = clock.now_s + network.links.ask_s(clock.now_s, route)
+            clock.at(reached_s, partial(self._look_up, route, content, index, done, may_pull))
         else:
-            answer(False)
+            self._answer(route, content, index, done, False)
+
+    def _look_up(self, route: Route, content: str, index: int, done: Done, may_pull: bool) -> None:
+        found = route[0] == self._origin or bool(self._stores[route[0]].get(content, index))
+        if found or not may_pull:
+            self._answer(route, content, index, done, found)
+        else:
+            self._pull(route[0], content, index, partial(self._answer, route, content, index, done))
+
+    def _answer(self, route: Route, content: str, index: int, done: Done, found: bool) -> None:
+        clock, network = self._clock, self._network
+        if not network.serves(route):
+            # A user who has left the cell knows so, and does not wait.
+            clock.at(clock.now_s + _TIMEOUT_S * network.attached(route), partial(done, False))
+            return
+        size_bytes = self.segment_sizes(content)[index] if found else 0
+        if route[0] == self._origin:
+            self.origin_bytes += size_bytes
+        took_s = network.links.send_s(clock.now_s, route, size_bytes or 1)
+        clock.at(clock.now_s + took_s, partial(done, found))
 
     def _fills(self, station: str, content: str) -> list[Fill]:
         return self._core.memory.fills.get(station, {}).get(content, [])
@@ -99,20 +103,23 @@ class Caches:
             self._pulling[key].append(done)
             return
         self._pulling[key] = [done]
-        fills: Iterator[Fill] = (fill for fill in self._fills(station, content) if fill.mask >> index & 1)
+        self._try_fills(key, iter(self._fills(station, content)), False)
 
-        def next_fill(found: bool) -> None:
-            if found:
-                size_bytes = self.segment_sizes(content)[index]
-                self.fill_bytes += size_bytes
-                self._stores[station].put(content, index, size_bytes, True)
-            elif fill := next(fills, None):
-                self.fetch(fill.route, content, index, next_fill, may_pull=fill.mode == "through")
-                return
-            for waiting in self._pulling.pop(key):
-                waiting(found)
-
-        next_fill(False)
+    def _try_fills(self, key: tuple[str, str, int], fills: Iterator[Fill], found: bool) -> None:
+        """`found` is the answer of the fill that was tried last."""
+        station, content, index = key
+        if found:
+            size_bytes = self.segment_sizes(content)[index]
+            self.fill_bytes += size_bytes
+            self._stores[station].put(content, index, size_bytes, True)
+        else:
+            for fill in fills:
+                if fill.mask >> index & 1:
+                    then = partial(self._try_fills, key, fills)
+                    self.fetch(fill.route, content, index, then, fill.mode == "through")
+                    return
+        for waiting in self._pulling.pop(key):
+            waiting(found)
 
     def _move(self, station: str, content: str, start: int, _found: bool = True) -> None:
         """Pull the next segment of a move, from `start` on."""

@@ -13,11 +13,15 @@ class Clock:
 
     def at(self, time_s: float, call: Callable[[], None]) -> None:
         """Calls for the same instant run in the order given; one for the past runs next."""
-        heapq.heappush(self._due, (max(time_s, self.now_s), next(self._order), call))
+        heapq.heappush(self._due, (time_s if time_s > self.now_s else self.now_s, next(self._order), call))
+
+    def pending(self) -> bool:
+        return bool(self._due)
 
     def run_until(self, time_s: float) -> None:
         """Run everything that is due before `time_s`."""
-        while self._due and self._due[0][0] < time_s:
-            self.now_s, _, call = heapq.heappop(self._due)
+        due = self._due
+        while due and due[0][0] < time_s:
+            self.now_s, _, call = heapq.heappop(due)
             call()
         self.now_s = time_s

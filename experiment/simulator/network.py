@@ -1,13 +1,15 @@
 """The simulated network as packets and probes find it: a link model, less what faults have broken."""
 
-import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 
 from cellcache.controller.plan import Route
 from cellcache.controller.planning.rtt import LinkKey, RttTable, link_key
-from cellcache.experiment.simulator.links import links_of
-from cellcache.topology.scenario.spec import ORIGIN
+from cellcache.experiment.simulator.doubling import DoublingLinks
+from cellcache.experiment.simulator.links import Lane, Links
+from cellcache.experiment.simulator.queues import QueueLinks
+from cellcache.topology.scenario.spec import ORIGIN, Fault
+from cellcache.topology.world.radio import RadioLink
 from cellcache.topology.world.world import Event, World
 
 
@@ -16,58 +18,89 @@ class Network(RttTable):
 
     def __init__(self, world: World) -> None:
         super().__init__()
-        self.links = links_of(world)
+        doubling = world.scenario.simulation.link_model == "doubling"
+        self.links: Links = DoublingLinks(world) if doubling else QueueLinks(world)
         self.down_links: set[LinkKey] = set()
         """Those whose ports say so. A silent link is only found by its probes."""
         self.down_switches: set[str] = set()
         self.down_servers: set[str] = set()
         self._cut: set[LinkKey] = set()
         self._silent_since_s: dict[LinkKey, float] = {}
-        self._probed_since_s: dict[tuple[str, str], float] = {}
+        self._wires = {link_key(link.a, link.b) for link in world.links}
+        self._radios: set[tuple[str, str]] = set()
+        self._leaving: set[tuple[str, str]] = set()
+        """Radio links that last until their handover ends, so that routes can move off them."""
+        self._unmeasured_until_s: dict[tuple[str, str], float] = {}
 
-    def start_event(self, now_s: float, event: Event, users: Iterable[str], routes: Iterable[Route]) -> None:
-        """`users` have a request, and `routes` are those of the event that has just ended."""
-        self.links.start_event(event, users, routes)
+    def start_event(self, now_s: float, event: Event, cells: Mapping[str, Sequence[RadioLink]]) -> None:
+        """`cells` has the users with a request."""
+        lanes, radios = self.links.lanes, set()
+        arriving = {arrival.user for arrival in event.arrivals}  # They probe their links before they ask.
+        unmeasured = {
+            ends: until_s
+            for ends, until_s in self._unmeasured_until_s.items()
+            if until_s > now_s and ends[1] not in arriving
+        }
+        for user, links in cells.items():
+            for link in links:
+                radios.add(ends := (link.station, user))
+                if lane := lanes.get(ends):
+                    lane.rtt_ms, lane.rate_mbps = link.rtt_ms, link.rate_mbps
+                else:
+                    lanes[ends] = Lane(link.rtt_ms, link.rate_mbps, radio=True)
+                    if user not in arriving:
+                        unmeasured[ends] = now_s + self.links.first_estimate_s
+        for ends in self._radios - radios:
+            if cells.get(ends[1]):
+                self._leaving.add(ends)
+            else:
+                del lanes[ends]
+        self._radios, self._unmeasured_until_s = radios, unmeasured
 
+    def end_handovers(self) -> None:
+        while self._leaving:
+            del self.links.lanes[self._leaving.pop()]
+
+    def set_faults(self, now_s: float, faults: Sequence[Fault]) -> None:
         def targets(*kinds: str) -> list[tuple[str, ...]]:
-            return [fault.target or (ORIGIN,) for fault in event.faults if fault.kind in kinds]
+            return [fault.target or (ORIGIN,) for fault in faults if fault.kind in kinds]
 
         self.down_links = {link_key(*ends) for ends in targets("link-down")}
         self.down_switches = {target[0] for target in targets("switch")}
         self.down_servers = {target[0] for target in targets("cache", "origin")}
         self._cut = {link_key(*ends) for ends in targets("link-down", "link-silent")}
-        silent = set(self._cut)
-        if mute := {target[0] for target in targets("probe")}:
-            silent.update(link_key(*ends) for ends in self.links.lanes if mute.intersection(ends))
+        # Both ends probe a wired link, and users probe their radio links.
+        mute = {target[0] for target in targets("probe")}
+        silent = self._cut | {ends for ends in self._wires if mute.issuperset(ends)}
         self._silent_since_s = {link: self._silent_since_s.get(link, now_s) for link in silent}
-        arriving = {arrival.user for arrival in event.arrivals}  # They probe their links before they ask.
-        self._probed_since_s = {
-            ends: -math.inf if ends[1] in arriving else self._probed_since_s.get(ends, now_s)
-            for ends, lane in self.links.lanes.items()
-            if lane.radio
-        }
+
+    def attached(self, route: Route) -> bool:
+        """False once the user has left the route's cell."""
+        return route[-2:] in self.links.lanes
 
     def carries(self, route: Route) -> bool:
         """Whether packets get from one end to the other."""
-        if (route[-2], route[-1]) not in self.links.lanes:  # The user has left the cell.
-            return False
         if self._cut and any(link_key(*ends) in self._cut for ends in pairwise(route)):
             return False
-        return self.down_switches.isdisjoint(route)
+        return route[-2:] in self.links.lanes and self.down_switches.isdisjoint(route)
 
     def serves(self, route: Route) -> bool:
         """Whether the route's source answers over it."""
         return route[0] not in self.down_servers and self.carries(route)
 
     def estimate_ms(self, now_s: float, a: str, b: str) -> float | None:
-        if (a, b) not in self.links.lanes:
-            return None
-        since_s = self._probed_since_s.get((a, b))
-        if since_s is not None and now_s - since_s < self.links.first_estimate_s:
-            return None
-        if self._silent_since_s and now_s - self._silent_since_s.get(link_key(a, b), now_s) > self.silence_s:
-            return None
-        return self.links.estimate_ms(now_s, a, b)
+        return self.estimates_ms(now_s, [(a, b)])[a, b]
 
-    def floor_ms(self, a: str, b: str) -> float:
-        return self.links.lanes[a, b].rtt_ms
+    def estimates_ms(self, now_s: float, links: Iterable[LinkKey]) -> dict[LinkKey, float | None]:
+        found = self.links.estimates_ms(now_s, links)
+        unknown = [ends for ends, until_s in self._unmeasured_until_s.items() if now_s < until_s]
+        for (a, b), since_s in self._silent_since_s.items():
+            unknown += [(a, b), (b, a)] if now_s - since_s > self.silence_s else []
+        for ends in unknown:
+            if ends in found:
+                found[ends] = None
+        return found
+
+    def floors_ms(self, links: Iterable[LinkKey]) -> dict[LinkKey, float]:
+        lanes = self.links.lanes
+        return {ends: lanes[ends].rtt_ms for ends in links}

@@ -1,38 +1,24 @@
 """A run without a network: the controller's own core, on the emulation's workload, in simulated time."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 
-from cellcache.controller.plan import Route
-from cellcache.controller.planning.decide import Problem, decide
 from cellcache.controller.planning.state import NetworkState
 from cellcache.controller.planning.static_network import layout_of
 from cellcache.controller.policies.registry import Policy, load_policy
 from cellcache.experiment.results.recorder import Recorder, Results
-from cellcache.experiment.results.tables import (
-    EventRow,
-    FlowRow,
-    IncidentRow,
-    LatencyRow,
-    LinkRow,
-    PlanRow,
-    Row,
-)
+from cellcache.experiment.results.tables import EventRow, IncidentRow, LatencyRow, LinkRow, Row
 from cellcache.experiment.simulator.caches import Caches
 from cellcache.experiment.simulator.clock import Clock
+from cellcache.experiment.simulator.control import Control
 from cellcache.experiment.simulator.network import Network
-from cellcache.experiment.simulator.users import Reader
+from cellcache.experiment.simulator.users import Reader, Surroundings
 from cellcache.topology.scenario.loading import for_policy
 from cellcache.topology.scenario.spec import ORIGIN, Fault, Scenario
 from cellcache.topology.world.world import Event, World
 
-_REPLAN_AFTER_EVENTS = 0.3  # By then the probes have measured the radio links that a handover made.
+_HANDOVER_EVENTS = 0.3  # By then a user has left its old cells, and probes have measured the new ones.
 _BATCH_ROWS = 10_000
-_RESTART_S = 2.0  # Assumed for a controller that is killed.
-_EXACT_PAIRS_PER_MS = 20
-"""A deadline on the clock would make a run depend on the machine, so size stands in for it: `exact` gets
-this many pairs of a station and a request for each millisecond of `planning.deadline_ms`."""
 
 
 def simulate(
@@ -62,58 +48,74 @@ def simulate(
         run.interrupt()
         recorder.finish(interrupted=True)
         raise
-    return recorder.finish(plans_too_large_for_exact=run.too_large)
+    return recorder.finish(plans_too_large_for_exact=run.control.too_large)
 
 
 class _Run:
     def __init__(self, world: World, policy: Policy, record: Callable[[Row], None]) -> None:
-        self._world, self._scenario, self._policy, self._record = world, world.scenario, policy, record
+        self._scenario, self._record = world.scenario, record
+        self._wires = [(link.a, link.b) for link in world.links]
         self._clock, self._network, self._core = Clock(), Network(world), NetworkState(layout_of(world))
         self._core.rtts = self._network
         self._caches = Caches(self._core, self._network, self._clock)
+        self._instant = not self._network.links.first_estimate_s
+        self.control = Control(self._core, policy, self._caches, self._clock, record, self._instant)
+        self._around = Surroundings(
+            world.scenario, self._clock, self._network, self._caches, self.control, record
+        )
         self._readers: dict[str, Reader] = {}
         self._faults: list[Fault] = []
-        self._paths: set[tuple[str, str, str, Route]] = set()
         self._closed_bytes = 0
-        self._controller_back_s = 0.0
-        self.too_large = 0
-        policy.warm_up(self._core.problem(0.0, deadline=False).context.options)
+        self._storage_use = 0.0
 
     def play(self, event: Event) -> bool:
         """Run one event. False, instead, once the last request has ended."""
-        clock, core, event_s = self._clock, self._core, self._scenario.event_s
-        routes = [reader.request.route for reader in self._readers.values() if reader.request.route]
-        for reader in [reader for reader in self._readers.values() if reader.over()]:
+        clock, readers, event_s = self._clock, self._readers, self._scenario.event_s
+        routes = [route for reader in readers.values() if (route := reader.request.route)]
+        for reader in [reader for reader in readers.values() if reader.over(clock.now_s)]:
             self._close(reader)
-        if event.index >= self._scenario.events and not self._readers:
-            self._log_paths()
+        if event.index >= self._scenario.events and not readers:
+            self.control.log_paths()
             return False
-        watching = {reader.arrival.user for reader in self._readers.values()}
-        for arrival in event.arrivals:
-            core.open(arrival.id, arrival.user, arrival.content)
-            request = core.memory.requests[arrival.id]
-            self._readers[arrival.id] = Reader(
-                arrival, request, self._scenario, self._caches, clock, self._record
-            )
-        users = dict.fromkeys(reader.arrival.user for reader in self._readers.values())
-        moved = {user for user in users if core.attach(user, (cell.station for cell in event.cells[user]))}
-        self._network.start_event(clock.now_s, event, users, routes)
-        self._apply_faults(event.faults)
-
-        self._plan()
-        if moved & watching and self._network.links.first_estimate_s:
-            clock.at(clock.now_s + _REPLAN_AFTER_EVENTS * event_s, self._plan)
-        clock.run_until((event.index + 0.5) * event_s)
-        self._sample(event)
+        happening = readers or event.arrivals or event.faults or self._faults or clock.pending()
+        if busy := happening or not self.control.at_rest:
+            self._network.links.load(event.background, routes)
+            self._begin(event)
+            clock.run_until((event.index + 0.5) * event_s)
+            self._sample(event)
         clock.run_until((event.index + 1) * event_s)
-        delivered_bytes = self._closed_bytes + sum(r.delivered_bytes for r in self._readers.values())
+        if busy:
+            self._storage_use = self._core.storage_use()
+        delivered_bytes = self._closed_bytes + sum([reader.delivered_bytes for reader in readers.values()])
         totals = (self._caches.origin_bytes, self._caches.fill_bytes, delivered_bytes)
-        self._record(EventRow(event.index, clock.now_s, core.storage_use(), *totals, None))
+        self._record(EventRow(event.index, clock.now_s, self._storage_use, *totals, None))
         return True
 
     def interrupt(self) -> None:
         for reader in list(self._readers.values()):
             self._close(reader)
+
+    def _begin(self, event: Event) -> None:
+        clock, core, readers = self._clock, self._core, self._readers
+        watching = {reader.arrival.user for reader in readers.values()}
+        for arrival in event.arrivals:
+            core.open(arrival.id, arrival.user, arrival.content)
+            readers[arrival.id] = Reader(arrival, core.memory.requests[arrival.id], self._around)
+        cells = event.cells_of(list({reader.arrival.user: None for reader in readers.values()}))
+        moved = {user for user, links in cells.items() if core.attach(user, [k.station for k in links])}
+        self._network.start_event(clock.now_s, event, cells)
+        if event.faults or self._faults:
+            self._apply_faults(event.faults)
+        self.control.plan()
+        if not self._instant and not moved.isdisjoint(watching):
+            clock.at(clock.now_s + _HANDOVER_EVENTS * self._scenario.event_s, self._end_handovers)
+        else:
+            self._network.end_handovers()
+
+    def _end_handovers(self) -> None:
+        self._network.end_handovers()
+        if self.control.heeds_rtts:
+            self.control.plan()
 
     def _close(self, reader: Reader) -> None:
         self._record(reader.row())
@@ -123,6 +125,7 @@ class _Run:
 
     def _apply_faults(self, faults: list[Fault]) -> None:
         core, network, now_s = self._core, self._network, self._clock.now_s
+        network.set_faults(now_s, faults)
         core.down_links, core.down_switches = network.down_links, network.down_switches
         core.down_servers = network.down_servers
         for fault in self._faults:
@@ -134,63 +137,25 @@ class _Run:
                 if fault.kind == "cache":
                     self._caches.wipe(fault.target[0])
                 elif fault.kind == "controller":
-                    self._controller_back_s = now_s + _RESTART_S
-                    self._clock.at(self._controller_back_s, self._plan)
+                    self.control.kill()
                 elif fault.kind in ("link-silent", "probe"):
-                    self._clock.at(now_s + network.silence_s + 0.001, self._plan)
+                    self._clock.at(now_s + network.silence_s + 0.001, self.control.plan)
         self._faults = faults
-
-    def _plan(self) -> None:
-        if self._clock.now_s < self._controller_back_s:
-            return
-        now_s = self._clock.now_s
-        self._caches.report()
-        problem = self._affordable(self._core.problem(now_s, deadline=False))
-        decision = decide(self._policy, problem)
-        self._core.adopt(now_s, decision)
-        self._caches.follow_plan()
-        plan = decision.plan
-        counts = (len(problem.snapshot.requests), len(plan.rejected))
-        self._record(PlanRow(now_s, self._policy.name, *counts, plan.objective, plan.bound, plan.solve_ms))
-        self._log_paths()
-
-    def _affordable(self, problem: Problem) -> Problem:
-        context, pairs = problem.context, len(problem.snapshot.stations) * len(problem.snapshot.requests)
-        if context.options.method != "exact":
-            return problem
-        if pairs <= _EXACT_PAIRS_PER_MS * self._scenario.planning.deadline_ms:
-            return problem
-        self.too_large += 1
-        return replace(problem, context=replace(context, options=replace(context.options, method="fast")))
-
-    def _log_paths(self) -> None:
-        memory = self._core.memory
-        paths = {("request", name, r.content, r.route) for name, r in memory.requests.items() if r.route}
-        paths.update(
-            ("fill", "", content, fill.route)
-            for by_content in memory.fills.values()
-            for content, fills in by_content.items()
-            for fill in fills
-        )
-        for change, changed in (("add", paths - self._paths), ("remove", self._paths - paths)):
-            for purpose, request, content, route in sorted(changed):
-                self._record(FlowRow(self._clock.now_s, change, purpose, request, content, ">".join(route)))
-        self._paths = paths
 
     def _sample(self, event: Event) -> None:
         """The mid-event measurements: a ping over each route, and the estimates of the links."""
         now_s, network, miss_rtt_ms = self._clock.now_s, self._network, self._scenario.simulation.miss_rtt_ms
+        record, index, ping_ms = self._record, event.index, network.links.ping_ms
         radio: dict[tuple[str, str], None] = {}
         for name, reader in self._readers.items():
-            route, rtt_ms = reader.request.route or (), None
-            if route and network.carries(route):
+            route, rtt_ms = reader.request.route or ("",), None
+            if route[0] and network.carries(route):
                 flat = miss_rtt_ms is not None and route[0] == ORIGIN
-                rtt_ms = miss_rtt_ms if flat else network.links.ping_ms(now_s, route)
+                rtt_ms = miss_rtt_ms if flat else ping_ms(now_s, route)
                 radio[route[-2], route[-1]] = None
-            self._record(LatencyRow(event.index, name, route[0] if route else "", ">".join(route), rtt_ms))
-        for link in self._world.links:
-            busy = (link.a, link.b) in event.background or (link.b, link.a) in event.background
-            rtt_ms = self._core.wired_rtt_ms(now_s, link.a, link.b)
-            self._record(LinkRow(event.index, link.a, link.b, rtt_ms, int(busy)))
-        for station, user in radio:
-            self._record(LinkRow(event.index, station, user, network.estimate_ms(now_s, station, user), 0))
+            record(LatencyRow(index, name, route[0], ">".join(route), rtt_ms))
+        loaded = {*event.background, *((b, a) for a, b in event.background)}
+        for ends, rtt_ms in self._core.wired_rtts_ms(now_s, self._wires).items():
+            record(LinkRow(index, ends[0], ends[1], rtt_ms, 1 if ends in loaded else 0))
+        for (station, user), rtt_ms in network.estimates_ms(now_s, radio).items():
+            record(LinkRow(index, station, user, rtt_ms, 0))

@@ -1,13 +1,15 @@
 """A simulated user's request: it reads its segments one at a time, each when it is due."""
 
 from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass
 
 from cellcache.controller.plan import Route
 from cellcache.controller.planning.state import OpenRequest
 from cellcache.experiment.results.tables import RequestRow, Row, SegmentRow
 from cellcache.experiment.simulator.caches import Caches
 from cellcache.experiment.simulator.clock import Clock
+from cellcache.experiment.simulator.control import Control
+from cellcache.experiment.simulator.network import Network
 from cellcache.topology.scenario.spec import Scenario
 from cellcache.topology.world.playback import Playback, open_events
 from cellcache.topology.world.workload import Arrival
@@ -15,49 +17,54 @@ from cellcache.topology.world.workload import Arrival
 _RETRY_S = 0.1
 
 
+@dataclass(frozen=True)
+class Surroundings:
+    """What all the readers of a run share."""
+
+    scenario: Scenario
+    clock: Clock
+    network: Network
+    caches: Caches
+    control: Control
+    record: Callable[[Row], None]
+
+
 class Reader:
     """`request` is the core's record of it, from which it learns its route."""
 
-    def __init__(
-        self,
-        arrival: Arrival,
-        request: OpenRequest,
-        scenario: Scenario,
-        caches: Caches,
-        clock: Clock,
-        record: Callable[[Row], None],
-    ) -> None:
+    def __init__(self, arrival: Arrival, request: OpenRequest, around: Surroundings) -> None:
         self.arrival, self.request = arrival, request
-        self._caches, self._clock, self._record = caches, clock, record
-        self._end_s = clock.now_s + open_events(arrival, scenario.requests.duration_events) * scenario.event_s
-        self._duration_s = scenario.requests.duration_events * scenario.event_s
-        self._patience_s = scenario.requests.patience_s
-        self._sizes = caches.segment_sizes(arrival.content)
-        self._playback = Playback(arrival, len(self._sizes), clock.now_s)
+        self._around, self._clock = around, around.clock
+        spec, event_s, now_s = around.scenario.requests, around.scenario.event_s, around.clock.now_s
+        self._end_s = now_s + open_events(arrival, spec.duration_events) * event_s - 1e-9
+        self._duration_s, self._patience_s = spec.duration_events * event_s, spec.patience_s
+        self._sizes = around.caches.segment_sizes(arrival.content)
+        self._playback = Playback(arrival, len(self._sizes), now_s)
         self._attempts = self.delivered_bytes = 0
         self._status = self._reason = ""
+        self._route: Route = ()
         self._await_segment()
 
-    def over(self) -> bool:
-        """Whether it can close: it gave up, or it has all its segments and its time has passed."""
-        if self._playback.ending:
-            return self._clock.now_s >= self._end_s - 1e-9
-        return bool(self._status)
+    def over(self, now_s: float) -> bool:
+        """Whether it can close: it gave up, or it has read all that it will and its time has passed."""
+        if not self._status:
+            return now_s - self._playback.asked_s >= self._patience_s and self._given_up(now_s)
+        return now_s >= self._end_s
 
     def row(self) -> RequestRow:
-        arrival, request = self.arrival, self.request
+        arrival, playback = self.arrival, self._playback
         return RequestRow(
             arrival.id,
             arrival.user,
             arrival.content,
-            self._playback.start_s,
+            playback.start_s,
             self._clock.now_s,
             self._status or "interrupted",
             self._reason,
-            request.moves,
+            self.request.moves,
             self.delivered_bytes,
-            self._playback.startup_ms,
-            self._playback.route_wait_ms,
+            playback.startup_ms,
+            playback.route_wait_ms,
         )
 
     def _await_segment(self) -> None:
@@ -65,27 +72,31 @@ class Reader:
         playback.ask(max(self._clock.now_s, playback.due_s(self._duration_s)))
         self._attempts = 0
         self._clock.at(playback.asked_s, self._ask)
-        self._clock.at(playback.asked_s + self._patience_s, partial(self._lose_patience, playback.index))
 
     def _ask(self) -> None:
-        if self._status:
+        route, now_s, around = self.request.route, self._clock.now_s, self._around
+        if self._given_up(now_s):
             return
-        if route := self.request.route:
+        if route and around.network.attached(route):
+            self._route = route
             self._attempts += 1
-            self._playback.routed(self._clock.now_s)
-            index = self._playback.index
-            self._caches.fetch(route, self.arrival.content, index, partial(self._answered, route))
+            self._playback.routed(now_s)
+            around.caches.fetch(route, self.arrival.content, self._playback.index, self._answered)
         else:
-            self._clock.at(self._clock.now_s + _RETRY_S, self._ask)
+            around.control.awaiting.append(self._ask)
 
-    def _answered(self, route: Route, found: bool) -> None:
+    def _answered(self, found: bool) -> None:
         now_s, playback = self._clock.now_s, self._playback
-        if self._status or not found:
-            self._clock.at(now_s + _RETRY_S, self._ask)
+        if self._given_up(now_s):
+            return
+        if not found:
+            self._clock.at(now_s + _RETRY_S * (self.request.route == self._route), self._ask)
             return
         index, size_bytes = playback.index, self._sizes[playback.index]
         wait_ms = playback.received(now_s)
-        self._record(SegmentRow(self.arrival.id, index, now_s, route[0], size_bytes, wait_ms, self._attempts))
+        self._around.record(
+            SegmentRow(self.arrival.id, index, now_s, self._route[0], size_bytes, wait_ms, self._attempts)
+        )
         self.delivered_bytes += size_bytes
         self.request.progress = playback.index / playback.segments
         if ending := playback.ending:
@@ -93,10 +104,13 @@ class Reader:
         else:
             self._await_segment()
 
-    def _lose_patience(self, index: int) -> None:
-        if index != self._playback.index:
-            return
-        if self.request.route is None and self.request.reason:
-            self._status, self._reason = "rejected", self.request.reason
-        else:
-            self._status, self._reason = "failed", f"segment {index} did not come in {self._patience_s:g} s"
+    def _given_up(self, now_s: float) -> bool:
+        """The reader notices that its patience has run out the next time that it has anything to do."""
+        if not self._status and now_s - self._playback.asked_s >= self._patience_s:
+            self._end_s = now_s
+            if self.request.route is None and self.request.reason:
+                self._status, self._reason = "rejected", self.request.reason
+            else:
+                late = f"segment {self._playback.index} did not come in {self._patience_s:g} s"
+                self._status, self._reason = "failed", late
+        return bool(self._status)

@@ -35,7 +35,9 @@ def test_an_idle_route_takes_its_rtt_and_its_slowest_link():
     first, *rest = waits(results)
     sending_ms = (10_000 + 7 * 66 - 3 * 1514) * 8 / 4000  # Seven packets, less the burst, at 4 Mbit/s.
     assert rest == pytest.approx([12 + 2 + sending_ms] * 9, abs=0.5)
-    assert first == pytest.approx(rest[0] + 12), "a new connection costs a round trip"
+    (request,) = results.tables["requests"]
+    assert request.startup_ms == pytest.approx(first) and request.route_wait_ms > 0
+    assert first == pytest.approx(request.route_wait_ms + 12 + rest[0]), "a new connection costs a round trip"
     assert results.summary["bytes"] == {"origin": CONTENT_BYTES, "fill": 0, "delivered": CONTENT_BYTES}
 
 
@@ -111,7 +113,6 @@ def test_a_prefetched_copy_serves_at_radio_speed():
     [
         ("link-down", ["mbs1", "sbs1"]),
         ("link-silent", ["mbs1", "sbs1"]),
-        ("probe", ["sbs1"]),
         ("switch", ["mbs1"]),
         ("coverage", ["ue1"]),
         ("origin", []),
@@ -127,6 +128,15 @@ def test_a_request_outlasts_a_short_fault_but_not_a_long_one(kind, target):
     assert [row.what for row in short.tables["incidents"]] == ["fault", "repair"]
     (row,) = long.tables["requests"]
     assert row.status == "rejected" and "ue1" in row.reason
+
+
+def test_a_link_is_lost_only_when_the_probe_agents_at_both_its_ends_stop():
+    def run(*stations):
+        faults = [{"event": 2, "duration_events": 17, "kind": "probe", "target": [s]} for s in stations]
+        return simulate(line(0, events=20, faults=faults), "origin-only")
+
+    assert waits(run("sbs1")) == waits(run("mbs1")) == waits(run())
+    assert [row.status for row in run("sbs1", "mbs1").tables["requests"]] == ["rejected"]
 
 
 def test_a_request_fails_when_its_route_is_too_slow():

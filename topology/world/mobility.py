@@ -12,12 +12,13 @@ from cellcache.topology.world.radio import Coverage, Points
 
 def _walk(points: Points, step_m: float, coverage: Coverage, random: np.random.Generator) -> Iterator[Points]:
     """Random steps. One that would leave coverage is not taken."""
+    cells = np.zeros(len(points), np.intp)
     while True:
         yield points
         angles = random.uniform(0, 2 * np.pi, len(points))
         steps = random.uniform(0, step_m, len(points))
         moved = points + steps[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
-        points = np.where(coverage.covers(moved)[:, None], moved, points)
+        points = np.where(coverage.covers(moved, cells)[:, None], moved, points)
 
 
 def _waypoint(
@@ -30,7 +31,7 @@ def _waypoint(
     """
     users = len(points)
     goals, speeds, rests = points.copy(), np.zeros(users), np.zeros(users, int)
-    choosing = np.ones(users, bool)
+    choosing, cells = np.ones(users, bool), np.zeros(users, np.intp)
     while True:
         yield points
         goals[choosing] = coverage.random_points(int(choosing.sum()), random)
@@ -38,7 +39,7 @@ def _waypoint(
         distances = np.linalg.norm(goals - points, axis=1)
         shares = np.where(rests > 0, 0, np.minimum(1, speeds / np.maximum(distances, 1e-9)))
         moved = points + shares[:, None] * (goals - points)
-        blocked = coverage.covers(points) & ~coverage.covers(moved)
+        blocked = coverage.covers(points, cells) & ~coverage.covers(moved, cells)
         points = np.where(blocked[:, None], points, moved)
         arrived = (shares == 1) & ~blocked
         rests = np.where(arrived, random.integers(0, spec.pause_events + 1, users), np.maximum(rests - 1, 0))

@@ -1,7 +1,8 @@
 """Coverage: which cells a user holds, and what distance does to those links."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,10 +15,11 @@ Points = NDArray[np.float64]
 """One row of x and y, in metres, for each user."""
 
 _KEPT = 2  # The most cells that a user holds.
+_FEW_PAIRS = 1000  # Of a point and a cell. Up to here, measuring them all is quicker than asking the trees.
+_FAR_M = 1e9  # Puts a cell that does not cover behind all that do.
 
 
-@dataclass(frozen=True, slots=True)
-class RadioLink:
+class RadioLink(NamedTuple):
     station: str
     rtt_ms: float
     rate_mbps: float
@@ -35,6 +37,11 @@ class Coverage:
 
     def _reach(self, points: Points) -> tuple[NDArray[np.intp], Points]:
         """Each point's best cells, those that cover first, and its distance as a share of their radius."""
+        if len(points) * len(self._cells) <= _FEW_PAIRS:
+            across, up = (points[:, axis, None] - self._centres[:, axis] for axis in (0, 1))
+            distances = np.sqrt(across * across + up * up)
+            cells = np.argsort(distances + _FAR_M * (distances > self._radii), kind="stable")[:, :_KEPT]
+            return cells, distances[np.arange(len(points))[:, None], cells] / self._radii[cells]
         cells, distances = np.empty((len(points), 0), np.intp), np.empty((len(points), 0))
         for group, tree in self._trees:
             near, members = tree.query(points, k=list(range(1, min(_KEPT, len(group)) + 1)))
@@ -44,8 +51,16 @@ class Coverage:
                 cells, distances = np.take_along_axis(cells, best, 1), np.take_along_axis(distances, best, 1)
         return cells, distances / self._radii[cells]
 
-    def covers(self, points: Points) -> NDArray[np.bool_]:
-        return np.asarray((self._reach(points)[1] <= 1).any(axis=1))
+    def covers(self, points: Points, likely: NDArray[np.intp] | None = None) -> NDArray[np.bool_]:
+        """`likely` is a guess at a cell for each point, which saves a search. Wrong guesses are corrected."""
+        if likely is None:
+            likely = np.zeros(len(points), np.intp)
+        across, up = (points - self._centres[likely]).T
+        covered: NDArray[np.bool_] = across * across + up * up < self._radii[likely] ** 2
+        if len(others := np.flatnonzero(~covered)):
+            cells, reaches = self._reach(points[others])
+            likely[others], covered[others] = cells[:, 0], reaches[:, 0] <= 1
+        return covered
 
     def random_points(self, count: int, random: np.random.Generator) -> Points:
         """Each lies in the disc of a random cell."""
@@ -58,15 +73,13 @@ class Coverage:
 
     def links(self, points: Points) -> list[tuple[RadioLink, ...]]:
         """Each point's radio links, nearest first."""
-        radio = self._radio
-        cells, reaches = self._reach(points)
-        return [
-            tuple(
-                [
-                    RadioLink(self._cells[cell].id, radio.rtt_ms * (1 + reach), radio.rate_mbps / (1 + reach))
-                    for cell, reach in zip(cell_row, reach_row, strict=True)
-                    if reach <= 1
-                ][: radio.cells_per_user]
-            )
-            for cell_row, reach_row in zip(cells.tolist(), reaches.tolist(), strict=True)
-        ]
+        cells, reaches = (found[:, : self._radio.cells_per_user] for found in self._reach(points))
+        covering = reaches <= 1
+        stations = [self._cells[cell].id for cell in cells[covering].tolist()]
+        stretch = 1 + reaches[covering]
+        rtts_ms, rates_mbps = (
+            (self._radio.rtt_ms * stretch).tolist(),
+            (self._radio.rate_mbps / stretch).tolist(),
+        )
+        links = tuple(map(RadioLink, stations, rtts_ms, rates_mbps))
+        return [links[start:end] for start, end in pairwise([0, *covering.sum(axis=1).cumsum().tolist()])]

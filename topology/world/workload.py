@@ -61,12 +61,14 @@ Wish = tuple[int, str]
 
 def _drawn(spec: RequestsSpec, contents: Sequence[str], random: np.random.Generator) -> Iterator[list[Wish]]:
     weights = np.arange(1.0, len(contents) + 1) ** -spec.zipf
-    weights /= weights.sum()
+    shares = (weights / weights.sum()).cumsum()
+    shares /= shares[-1]
     ranking = np.arange(len(contents))
     for event in count():
         if event in spec.shift_at_events:
             ranking = random.permutation(ranking)
-        yield [(ANY_USER, contents[i]) for i in random.choice(ranking, random.poisson(spec.rate), p=weights)]
+        ranks = shares.searchsorted(random.random(random.poisson(spec.rate)), side="right")
+        yield [(ANY_USER, contents[i]) for i in ranking[ranks].tolist()]
 
 
 def _replayed(trace: RequestTrace) -> Iterator[list[Wish]]:

@@ -1,7 +1,8 @@
 """A scenario made concrete by its seed. The emulation and the simulator both play this out."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import count
 
 import numpy as np
@@ -24,11 +25,23 @@ class Event:
 
     index: int
     positions: Points
-    cells: dict[str, tuple[RadioLink, ...]]
-    """Every user's radio links, nearest first; none when out of coverage."""
     arrivals: list[Arrival]
     background: list[Direction]
     faults: list[Fault]
+    coverage: Coverage = field(repr=False)
+    user_rows: Mapping[str, int] = field(repr=False)
+    """Every user, with its row of `positions`."""
+
+    @cached_property
+    def cells(self) -> dict[str, tuple[RadioLink, ...]]:
+        return self.cells_of(list(self.user_rows))
+
+    def cells_of(self, users: Sequence[str]) -> dict[str, tuple[RadioLink, ...]]:
+        """These users' radio links, nearest first; none when out of coverage."""
+        points = self.positions[[self.user_rows[user] for user in users]]
+        cells = dict(zip(users, self.coverage.links(points), strict=True))
+        cells.update({f.target[0]: () for f in self.faults if f.kind == "coverage" and f.target[0] in cells})
+        return cells
 
 
 class World:
@@ -52,13 +65,9 @@ class World:
         moves = positions(scenario, self._coverage, self._random(_MOBILITY))
         contents = [content.id for content in self.contents]
         requests = arrivals(scenario, self.users, contents, self._random(_REQUESTS), self._random(_LEAVING))
-        flows = background_flows(scenario.background, self.links, self._random(_BACKGROUND))
+        flows = background_flows(scenario, self.links, self._random(_BACKGROUND))
+        user_rows = {user: row for row, user in enumerate(self.users)}
         for index in count():
-            points = next(moves)
-            cells = dict(zip(self.users, self._coverage.links(points), strict=True))
             faults = [f for f in scenario.faults if f.event <= index < f.event + f.duration_events]
-            cells.update({fault.target[0]: () for fault in faults if fault.kind == "coverage"})
-            if index < scenario.events:
-                yield Event(index, points, cells, next(requests), next(flows), faults)
-            else:
-                yield Event(index, points, cells, [], [], faults)
+            arriving, background = (next(requests), next(flows)) if index < scenario.events else ([], [])
+            yield Event(index, next(moves), arriving, background, faults, self._coverage, user_rows)

@@ -1,0 +1,125 @@
+"""The simulated controller: the real core and policy, and a model of the time that they take.
+
+A plan is made from what is known when it is asked for, and comes into force after four steps: the agent's
+report, the planning, the switches' flows and the directive to the users. Their times follow from the size of
+the work, never from this machine's clock, so a seed gives the same results everywhere.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+from cellcache.controller.plan import Route
+from cellcache.controller.planning.decide import Decision, Problem, decide
+from cellcache.controller.planning.state import NetworkState
+from cellcache.controller.policies.registry import Policy
+from cellcache.experiment.results.tables import FlowRow, PlanRow, Row
+from cellcache.experiment.simulator.caches import Caches
+from cellcache.experiment.simulator.clock import Clock
+
+REPORT_S = 0.012
+"""From a request's opening until the controller has heard of it."""
+PLAN_S_PER_REQUEST = 0.0001
+"""For each open request: the snapshot, a simple policy, the validator and the fills."""
+SOLVE_S_PER_PAIR = 0.000_005
+"""For each pair of a station and a request, if the policy solves a program, which its plan's bound shows."""
+INSTALL_S = 0.010
+"""From a plan until the switches have confirmed its paths and the users have been told."""
+RESTART_S = 2.0
+"""Assumed for a controller that is killed."""
+
+_EXACT_PAIRS_PER_MS = 20
+"""A deadline on the clock would make a run depend on the machine, so size stands in for it: `exact` gets
+this many pairs of a station and a request for each millisecond of `planning.deadline_ms`."""
+
+
+class Control:
+    def __init__(
+        self,
+        core: NetworkState,
+        policy: Policy,
+        caches: Caches,
+        clock: Clock,
+        record: Callable[[Row], None],
+        instant: bool,
+    ) -> None:
+        """If `instant`, plans take no time."""
+        self._core, self._policy, self._caches, self._clock = core, policy, caches, clock
+        self._record, self._instant = record, instant
+        self._paths: set[tuple[str, str, str, Route]] = set()
+        self._back_s = 0.0
+        self._busy = self._asked_again = False
+        self.awaiting: list[Callable[[], None]] = []
+        """Each is called once, when the next plan comes into force."""
+        self.at_rest = False
+        """The last plan had no request to serve, moved nothing and left nothing to fill."""
+        self.heeds_rtts = True
+        """False for a policy that goes by hops, which has no use for a new measurement."""
+        self.too_large = 0
+        policy.warm_up(core.problem(0.0, deadline=False).context.options)
+
+    def kill(self) -> None:
+        self._back_s = self._clock.now_s + RESTART_S
+        self._clock.at(self._back_s, self.plan)
+
+    def plan(self) -> None:
+        """Start on a plan: now or, if one is being made, after that one."""
+        now_s = self._clock.now_s
+        if now_s < self._back_s:
+            return
+        if self._busy:
+            self._asked_again = True
+            return
+        self._caches.report()
+        problem = self._affordable(self._core.problem(now_s, deadline=False, copied=False))
+        decision = decide(self._policy, problem)
+        plan, requests = decision.plan, len(problem.snapshot.requests)
+        figures = (requests, len(plan.rejected), plan.objective, plan.bound, plan.solve_ms)
+        self._record(PlanRow(now_s, self._policy.name, *figures))
+        if self._instant:
+            self._enforce(decision)
+        else:
+            self._busy = True
+            self._clock.at(now_s + self._set_up_s(problem, decision), partial(self._enforce, decision))
+
+    def log_paths(self) -> None:
+        memory, now_s = self._core.memory, self._clock.now_s
+        paths = {("request", name, r.content, r.route) for name, r in memory.requests.items() if r.route}
+        for by_content in memory.fills.values():
+            for content, fills in by_content.items():
+                for fill in fills:
+                    paths.add(("fill", "", content, fill.route))
+        for change, changed in (("add", paths - self._paths), ("remove", self._paths - paths)):
+            for purpose, request, content, route in sorted(changed):
+                self._record(FlowRow(now_s, change, purpose, request, content, ">".join(route)))
+        self._paths = paths
+
+    def _set_up_s(self, problem: Problem, decision: Decision) -> float:
+        snapshot = problem.snapshot
+        solving_s = 0.0 if decision.plan.bound is None else SOLVE_S_PER_PAIR * len(snapshot.stations)
+        planning_s = (PLAN_S_PER_REQUEST + solving_s) * len(snapshot.requests)
+        return REPORT_S + min(planning_s, self._core.layout.planning.deadline_ms / 1000) + INSTALL_S
+
+    def _enforce(self, decision: Decision) -> None:
+        memory, plan, self._busy = self._core.memory, decision.plan, False
+        placement = memory.placement
+        self._core.adopt(self._clock.now_s, decision)
+        self._caches.follow_plan()
+        self.log_paths()
+        self.heeds_rtts = not plan.fills_by_hops
+        self.at_rest = not (plan.routes or plan.rejected or memory.fills) and placement == memory.placement
+        awaiting, self.awaiting = self.awaiting, []
+        for call in awaiting:
+            call()
+        if self._asked_again:
+            self._asked_again = False
+            self.plan()
+
+    def _affordable(self, problem: Problem) -> Problem:
+        context, pairs = problem.context, len(problem.snapshot.stations) * len(problem.snapshot.requests)
+        if context.options.method != "exact":
+            return problem
+        if pairs <= _EXACT_PAIRS_PER_MS * self._core.layout.planning.deadline_ms:
+            return problem
+        self.too_large += 1
+        return replace(problem, context=replace(context, options=replace(context.options, method="fast")))

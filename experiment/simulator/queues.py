@@ -1,0 +1,182 @@
+"""The `queue` link model."""
+
+import math
+import random
+from collections.abc import Iterable
+from itertools import pairwise
+
+from cellcache.controller.plan import Route
+from cellcache.controller.planning.rtt import WINDOW
+from cellcache.experiment.simulator.links import Lane, Links
+from cellcache.topology.world.background import Direction
+from cellcache.topology.world.world import World
+
+PROBE_INTERVAL_S = 0.25
+EXCHANGE_S = 0.002
+"""What the two agents spend on one HTTP exchange. Fitted."""
+TAIL_PACKETS = 1.5
+"""A loss this near a transfer's end has no later packet to reveal it. Fitted."""
+LOST_AGAIN = 0.2
+"""The chance that what is sent again after a time-out meets a full queue too. Fitted."""
+
+_FRAME_BYTES, _PAYLOAD_BYTES = 1514, 1448  # Of a full TCP packet at an MTU of 1,500.
+_BURST_BYTES = 3 * _FRAME_BYTES  # HTB sends a packet while it has any token left, so one more than its burst.
+_INITIAL_WINDOW = 10  # Packets.
+_CUBIC_BACKOFF = 0.7
+_TIMEOUT_S = 0.2  # What Linux adds to the RTT, at least, before it retransmits unprompted.
+_MOST_TIMEOUTS = 4  # In a row. Each is twice as long as the one before.
+_SAWTOOTH_S = 1.7  # Of a background flow's queue. Not a multiple of an event, so samples see all of it.
+
+
+def _probe_time_s(probe: int) -> float:
+    return (probe + 0.5) * PROBE_INTERVAL_S
+
+
+def _probe_after(time_s: float) -> int:
+    return int(time_s / PROBE_INTERVAL_S + 0.5)
+
+
+class QueueLinks(Links):
+    """The emulation's links, a segment at a time: each direction is a token bucket behind a bounded FIFO."""
+
+    first_estimate_s = PROBE_INTERVAL_S
+
+    def __init__(self, world: World) -> None:
+        super().__init__(world)
+        scenario = world.scenario
+        self._queue_s = scenario.network.queue_ms / 1000
+        self._loss, self._jitter_ms = scenario.radio.loss, scenario.radio.jitter_ms
+        self._random = random.Random(scenario.seed)
+        self._connected: set[tuple[str, str]] = set()
+
+    def _standing_s(self, time_s: float, lane: Lane) -> float:
+        """The queue that a background flow keeps: cubic fills it, backs off, and soon is near full again."""
+        drop_s = (1 - _CUBIC_BACKOFF) * (self._queue_s + lane.rtt_ms / 1000)
+        full_s = self._queue_s - lane.sending_s(_FRAME_BYTES)
+        return max(0.0, full_s - drop_s * (1 - time_s / _SAWTOOTH_S % 1) ** 2)
+
+    def _queued_s(self, time_s: float, lane: Lane) -> float:
+        """How long a small packet waits in the lane. It is nothing, unless the lane is in debt or loaded."""
+        paid_s = lane.paid_s if lane.reached_s <= time_s else lane.paid_before_s
+        backlog_s = max(0.0, paid_s - time_s - lane.sending_s(_BURST_BYTES))
+        return min(self._queue_s, backlog_s + (self._standing_s(time_s, lane) if lane.background else 0.0))
+
+    def _jittered_ms(self, lane: Lane) -> float:
+        return max(0.0, lane.rtt_ms + self._random.uniform(-1, 1) * self._jitter_ms)
+
+    def _round_trip_s(self, now_s: float, route: Route) -> float:
+        total_s, lanes = 0.0, self.lanes
+        for direction in pairwise(route):
+            lane = lanes[direction]
+            total_s += (self._jittered_ms(lane) if self._jitter_ms and lane.radio else lane.rtt_ms) / 1000
+            if lane.background or lane.paid_s > now_s:
+                total_s += self._queued_s(now_s, lane)
+            if (back := lane.back) and (back.background or back.paid_s > now_s):
+                total_s += self._queued_s(now_s, back)
+        return total_s
+
+    def estimates_ms(self, now_s: float, links: Iterable[Direction]) -> dict[Direction, float | None]:
+        found: dict[Direction, float | None] = {}
+        lanes, jitter_ms, first = self.lanes, self._jitter_ms, _probe_after(now_s) - WINDOW
+        for ends in links:
+            if (lane := lanes.get(ends)) is None:
+                found[ends] = None
+                continue
+            rtt_ms, back = self._jittered_ms(lane) if jitter_ms and lane.radio else lane.rtt_ms, lane.back
+            if lane.background or lane.probed_s or (back and (back.background or back.probed_s)):
+                rtt_ms += self._probed_s(lane, first) * 1000
+            found[ends] = rtt_ms
+        return found
+
+    def _probed_s(self, forth: Lane, first: int) -> float:
+        """The median of the queues that the probes from number `first` on have met, there and back."""
+        queued_s = [0.0] * WINDOW
+        for lane in (forth, forth.back):
+            if lane and lane.probed_s and max(lane.probed_s) < first:
+                lane.probed_s = {}
+            if lane and lane.background:
+                for sample in range(WINDOW):
+                    standing_s = self._standing_s(_probe_time_s(first + sample), lane)
+                    queued_s[sample] += min(
+                        self._queue_s, lane.probed_s.get(first + sample, 0.0) + standing_s
+                    )
+            elif lane:
+                for probe, backlog_s in lane.probed_s.items():
+                    if first <= probe < first + WINDOW:
+                        queued_s[probe - first] += min(self._queue_s, backlog_s)
+        return sorted(queued_s)[WINDOW // 2]
+
+    def _enqueue(self, lane: Lane, reached_s: float, sending_s: float, burst_s: float) -> float:
+        """Take the lane for `sending_s`. Returns when that turn starts."""
+        if max(reached_s, lane.paid_before_s) < lane.reached_s:  # It overtakes one that is still on its way.
+            start_s = max(reached_s, lane.paid_before_s)
+            lane.paid_s += max(0.0, start_s + sending_s - lane.reached_s)
+            lane.paid_before_s = start_s + sending_s
+        else:
+            start_s = max(reached_s, lane.paid_s)
+            lane.reached_s, lane.paid_before_s, lane.paid_s = reached_s, lane.paid_s, start_s + sending_s
+        if (empty_s := start_s + sending_s - burst_s) > reached_s:
+            first = _probe_after(reached_s)
+            if probes := range(first, _probe_after(empty_s)):
+                lane.probed_s = {
+                    probe: s for probe, s in lane.probed_s.items() if probe >= first - 2 * WINDOW
+                }
+                lane.probed_s.update((probe, empty_s - _probe_time_s(probe)) for probe in probes)
+        return start_s
+
+    def _lost_on_radio(self, route: Route, packets: int) -> bool:
+        return self.lanes[route[-2:]].radio and self._random.random() > (1 - self._loss) ** packets
+
+    def ping_ms(self, now_s: float, route: Route) -> float | None:
+        if self._loss and self._lost_on_radio(route, 2):
+            return None
+        return self._round_trip_s(now_s, route) * 1000
+
+    def ask_s(self, now_s: float, route: Route) -> float:
+        took_s = EXCHANGE_S
+        if (ends := (route[0], route[-1])) not in self._connected:
+            self._connected.add(ends)
+            took_s += self._round_trip_s(now_s, route)
+        for direction in pairwise(route):
+            lane = self.lanes[direction]
+            took_s += lane.rtt_ms / 2000
+            if (back := lane.back) and (back.background or back.paid_s > now_s):
+                took_s += self._queued_s(now_s, back)
+        return took_s
+
+    def send_s(self, now_s: float, route: Route, size_bytes: int) -> float:
+        packets = -(-size_bytes // _PAYLOAD_BYTES)
+        wire_bytes = size_bytes + packets * (_FRAME_BYTES - _PAYLOAD_BYTES)
+        # A long transfer is paced by its acknowledgements, so only a window of it is queued at once.
+        window_bytes = (packets if packets < _INITIAL_WINDOW else _INITIAL_WINDOW) * _FRAME_BYTES
+        slow_start_s = 0.0
+        if packets > _INITIAL_WINDOW:
+            doublings = math.ceil(math.log2(packets / _INITIAL_WINDOW + 1) - 1)
+            slow_start_s = doublings * self._round_trip_s(now_s, route)
+        first_s = last_s = now_s  # When the first and the last packet reach the next lane.
+        lost = bool(self._loss) and self._lost_on_radio(route, packets)
+        for direction in pairwise(route):
+            lane = self.lanes[direction]
+            byte_s = 8e-6 / lane.rate_mbps
+            if lane.background:  # It leaves no tokens to burst with.
+                standing_s, burst_s = self._standing_s(first_s, lane), 0.0
+            else:
+                standing_s, burst_s = 0.0, _BURST_BYTES * byte_s
+            free_s = self._enqueue(lane, first_s, wire_bytes * byte_s, burst_s) - burst_s
+            if free_s + window_bytes * byte_s + standing_s - last_s > self._queue_s:
+                lost = True
+            onward_s, sent_s = standing_s + lane.rtt_ms / 2000, free_s + wire_bytes * byte_s
+            first_s = (free_s if free_s > first_s else first_s) + onward_s
+            last_s = (sent_s if sent_s > last_s else last_s) + onward_s
+        took_s = max(last_s, first_s + slow_start_s) - now_s
+        return took_s + self._recovery_s(now_s, route, packets) if lost else took_s
+
+    def _recovery_s(self, now_s: float, route: Route, packets: int) -> float:
+        took_s, chance = self._round_trip_s(now_s, route), TAIL_PACKETS / packets
+        crowded = any(self.lanes[direction].background for direction in pairwise(route))
+        for timeout in range(_MOST_TIMEOUTS):
+            if self._random.random() >= chance:
+                break
+            took_s += _TIMEOUT_S * 2**timeout
+            chance = LOST_AGAIN if crowded else self._loss
+        return took_s
