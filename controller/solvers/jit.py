@@ -1,10 +1,15 @@
 """Compilation of the solvers' inner loops."""
 
+import hashlib
+import inspect
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import is_jitted
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -24,10 +29,36 @@ unsigned = cast(Callable[[Any], int], np.uint32)
 def jit(function: F, **options: bool) -> F:
     """Compile on first use. Numba keeps the result beside the package, or else in the user's cache."""
     settings: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
+    # Numba names its files after the function, and looks for changes in the function's own file alone.
+    function.__qualname__ = f"{function.__name__}.{_fingerprint(function)}"
     try:
-        return cast(F, numba.njit(cache=True, **settings)(function))
+        compiled: Any = numba.njit(cache=True, **settings)(function)
     except RuntimeError:  # Neither folder is writable, so every process compiles for itself.
         return cast(F, numba.njit(**settings)(function))
+    module = Path(inspect.getfile(function)).stem
+    with suppress(OSError):
+        for path in Path(compiled.stats.cache_path).glob(f"{module}.{function.__name__}[.-]*.nb[ic]"):
+            if function.__qualname__ not in path.name:
+                path.unlink()
+    return cast(F, compiled)
+
+
+def _fingerprint(function: Callable[..., Any]) -> str:
+    """Changes with all that is compiled into the function, from whichever file its module imports it.
+
+    Compiled code must therefore import what it uses by name, and not reach it as `module.name`.
+    """
+    parts: list[object] = [Path(file).read_bytes() for file in (__file__, inspect.getfile(function))]
+    for name, value in function.__globals__.items():
+        if is_jitted(value):
+            parts.append((name, value.py_func.__qualname__))  # This holds its own fingerprint.
+        elif isinstance(value, int | float | str | tuple | np.generic) and not name.startswith("__"):
+            parts.append((name, value))
+        elif isinstance(value, np.ndarray):
+            parts.append((name, value.dtype.str, value.shape, value.tobytes()))
+        elif isinstance(value, type) and issubclass(value, tuple):
+            parts.append((name, value.__module__, getattr(value, "_fields", ())))
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
 
 
 def inner(function: F) -> F:
