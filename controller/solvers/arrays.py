@@ -1,17 +1,22 @@
 """A snapshot as arrays, priced the way one policy prices it."""
 
 import sys
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
+from cellcache.controller.plan import Route
 from cellcache.controller.solvers.jit import Flags, Floats, Ints
 from cellcache.topology.snapshot import Content, Request, Snapshot
 
 ROUNDING = 1 + 1e-12
 """Storage stretches by this much, so that sizes that add up to it exactly fit."""
+
+ALL_MOVES = 4e-7
+"""What it costs to move every request to another source: enough to break ties, and within the tolerance."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,8 @@ class Graph(NamedTuple):
     radio_start: Ints  # by request, the usable links into its user
     radio_tail: Ints
     radio_length: Floats  # a link's length is its RTT, or 1 for a policy that counts links
+    in_force: Ints  # by request, the source that it has now, or -1
+    move_cost: float  # what any other source adds to its cost
     by_rtt: bool
     cooperative: bool
     single_copy: bool
@@ -65,7 +72,7 @@ def _strain_a_ms(content: Content) -> float:
     return min(content.min_throughput_mbps / content.buffer_mbit / 1000, sys.float_info.max)
 
 
-def index(snapshot: Snapshot, costs: Costs) -> Network:
+def index(snapshot: Snapshot, costs: Costs, in_force: Mapping[str, Route]) -> Network:
     """Links are sorted by their ends, so that their order in the snapshot never breaks a tie."""
     sources = [*(station.id for station in snapshot.stations), snapshot.origin]
     number = {name: position for position, name in enumerate(sources)}
@@ -89,6 +96,8 @@ def index(snapshot: Snapshot, costs: Costs) -> Network:
     slowest = [content.slowest_rtt_ms for content in contents]
     rtts = np.concatenate(([-1.0], np.sort(wired[:, 2])))
 
+    requests = [request for content in contents for request in wanted[content.id]]
+    routes = [in_force.get(request.id) for request in requests]
     access = [
         [radio for radio in sorted(radios[request.user]) if radio[1] <= limit]
         for content, limit in zip(contents, slowest, strict=True)
@@ -115,11 +124,13 @@ def index(snapshot: Snapshot, costs: Costs) -> Network:
         radio_length=np.array(
             [rtt if costs.by_rtt else 1 for links in access for _, rtt in links], np.float64
         ),
+        in_force=np.array([number.get(route[0], -1) if route else -1 for route in routes], np.int32),
+        move_cost=ALL_MOVES / max(1, len(requests)),
         by_rtt=costs.by_rtt,
         cooperative=costs.cooperative,
         single_copy=snapshot.single_copy,
     )
-    return Network(graph, sources, contents, [request for item in contents for request in wanted[item.id]])
+    return Network(graph, sources, contents, requests)
 
 
 def _host_lists(contents: list[Content], number: dict[str, int]) -> tuple[Ints, Flags]:

@@ -1,5 +1,9 @@
 """From the solvers' numbers back to names: plans, candidates and reasons."""
 
+import math
+from collections.abc import Mapping
+from itertools import pairwise
+
 import numpy as np
 
 from cellcache.controller.plan import Candidate, Plan, Route
@@ -20,8 +24,32 @@ def route_to_copies(network: Network, stations: Ints, contents: Ints) -> tuple[d
     """Every request's route from its cheapest copy or the origin, and what they cost together."""
     source, cost = assign(network.graph, stations, contents)
     served = np.argsort(source, kind="stable").astype(np.int32)[np.count_nonzero(source < 0) :]
+    had = network.graph.in_force
+    cost -= network.graph.move_cost * ((had >= 0) & (had != source))
     names = [network.requests[request].id for request in served.tolist()]
     return dict(zip(names, _routes(network, served, source[served]), strict=True)), float(cost[served].sum())
+
+
+def keep_equal_routes(
+    snapshot: Snapshot, network: Network, routes: dict[str, Route], in_force: Mapping[str, Route]
+) -> None:
+    """Put back each route in force that has the new one's source, is still usable, and is as short."""
+    rivals = [
+        (request, old, new)
+        for request in network.requests
+        if (old := tuple(in_force.get(request.id, ()))) and (new := routes.get(request.id))
+        if old != new and old[0] == new[0] and old[-1] == new[-1]
+    ]
+    if not rivals:
+        return
+    rtt_ms = {(link.tail, link.head): link.rtt_ms for link in snapshot.links if link.head != snapshot.origin}
+    length = math.fsum if network.graph.by_rtt else len
+    for request, old, new in rivals:
+        before, after = ([rtt_ms.get(link, math.inf) for link in pairwise(route)] for route in (old, new))
+        if max(before) <= snapshot.library[request.content].slowest_rtt_ms and length(before) <= length(
+            after
+        ):
+            routes[request.id] = old
 
 
 def to_plan(snapshot: Snapshot, network: Network, routes: dict[str, Route]) -> Plan:

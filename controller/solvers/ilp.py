@@ -11,7 +11,7 @@ import numpy as np
 from cellcache.controller.plan import Candidate, Context, Options, Plan, Route
 from cellcache.controller.solvers import arc_flow, decode, milp
 from cellcache.controller.solvers.arrays import Costs, Network, index
-from cellcache.controller.solvers.facility import exact, fast
+from cellcache.controller.solvers.facility import exact, fast, simplex
 from cellcache.controller.solvers.facility.ascent import Ascent
 from cellcache.controller.solvers.facility.lagrangian import forcing_costs
 from cellcache.controller.solvers.facility.offers import Problem, owners
@@ -31,12 +31,13 @@ class _Answer(NamedTuple):
 def plan(snapshot: Snapshot, context: Context, costs: Costs) -> Plan:
     started_s, options = perf_counter(), context.options
     stop_s = math.inf if options.deadline_ms is None else started_s + options.deadline_ms / 1000
-    network = index(snapshot, costs)
+    network = index(snapshot, costs, context.routes)
     stop_s -= 3 * (perf_counter() - started_s)  # Turning the answer back into names takes about this long.
     if options.method == "arc-flow":
         found, objective, bound = _by_flows(snapshot, costs, network, options, stop_s)
     else:
         found, objective, bound = _by_copies(network, options, stop_s)
+    decode.keep_equal_routes(snapshot, network, found, context.routes)
     result = decode.to_plan(snapshot, network, found)
     bound = objective if bound >= objective - milp.TOLERANCE else max(0.0, bound)
     return replace(result, objective=objective, bound=bound, solve_ms=(perf_counter() - started_s) * 1000)
@@ -51,12 +52,13 @@ def _by_copies(network: Network, options: Options, stop_s: float) -> _Answer:
     )
     found, objective = decode.route_to_copies(network, copies.station, copies.content)
     crowded_out = int(np.count_nonzero(problem.reached)) - len(found)
+    moves_cost = network.graph.move_cost * int(np.count_nonzero(network.graph.in_force >= 0))
     bound = copies.bound - problem.penalty * crowded_out
     if crowded_out and bound < (1 - fast.CLOSE_ENOUGH) * objective and perf_counter() < stop_s:
         bound = max(
             bound, fast.solve(Problem(network.graph, MILD_PENALTY), stop_s).bound - MILD_PENALTY * crowded_out
         )
-    return _Answer(found, objective, bound)
+    return _Answer(found, objective, bound - moves_cost)
 
 
 def _by_flows(snapshot: Snapshot, costs: Costs, network: Network, options: Options, stop_s: float) -> _Answer:
@@ -79,7 +81,9 @@ def _by_flows(snapshot: Snapshot, costs: Costs, network: Network, options: Optio
 def candidates(snapshot: Snapshot, request_id: str, costs: Costs) -> list[Candidate]:
     """Every source that the request could have if it were alone; none if it is not in the snapshot."""
     alone = tuple(request for request in snapshot.requests if request.id == request_id)
-    return decode.candidates(index(snapshot.model_copy(update={"requests": alone}), costs)) if alone else []
+    return (
+        decode.candidates(index(snapshot.model_copy(update={"requests": alone}), costs, {})) if alone else []
+    )
 
 
 def export(snapshot: Snapshot, costs: Costs, path: Path) -> None:
@@ -99,11 +103,14 @@ def warm_up(options: Options) -> None:
     costs = Costs(by_rtt=True, cooperative=True)
     plan(snapshot, Context(Options("fast")), costs)
     candidates(snapshot, "a", costs)
-    problem = Problem(index(snapshot, costs).graph)
+    problem = Problem(index(snapshot, costs, {}).graph)
     offers = problem.offers()
     forcing_costs(offers, offers.fallback)
     if options.method != "fast":
         ascent, owner = Ascent(offers, problem.penalty, math.inf), owners(offers)
         ascent.adopt(np.zeros(len(offers.station), bool), sweeps=1)
+        basis = simplex.new_basis(offers)
+        simplex.optimise(offers, basis, 1)
+        simplex.rounded(offers, basis)
         remnant = build_remnant(problem.graph, ascent, owner, np.arange(len(owner)))
         milp.solve(remnant.program, options.solver, math.inf, remnant.start)

@@ -15,7 +15,9 @@ from cellcache.controller.solvers.jit import Flags, Floats
 from cellcache.topology.errors import InputError, RunError
 
 TOLERANCE = 1e-6
-"""A plan within this of its bound is optimal. It is HiGHS's default absolute gap; the relative gap is 0."""
+"""A plan within this of its bound is optimal."""
+GAP = TOLERANCE / 2
+"""The absolute gap at which a search ends. The rest of the tolerance is left for breaking ties."""
 
 
 @dataclass(frozen=True)
@@ -98,7 +100,7 @@ def _by_highs(program: Program, stop_s: float, start: Floats | None, integrality
     highs = _load(program)
     highs.setOptionValue("presolve", "choose" if program.presolve else "off")
     highs.setOptionValue("mip_rel_gap", 0.0)
-    highs.setOptionValue("mip_abs_gap", TOLERANCE)
+    highs.setOptionValue("mip_abs_gap", GAP)
     highs.setOptionValue("mip_feasibility_tolerance", integrality)
     if start is not None:
         # From a good start, hunting for solutions is wasted time. An older HiGHS ignores the names it lacks.
@@ -135,7 +137,7 @@ def import_gurobi() -> ModuleType:
 
 def _by_gurobi(program: Program, stop_s: float, start: Floats | None, integrality: float) -> Outcome:
     gurobi = import_gurobi()
-    grb, settings = gurobi.GRB, {"OutputFlag": 0, "Threads": 1, "MIPGap": 0, "MIPGapAbs": TOLERANCE}
+    grb, settings = gurobi.GRB, {"OutputFlag": 0, "Threads": 1, "MIPGap": 0, "MIPGapAbs": GAP}
     try:
         with gurobi.Env(params=settings) as env, gurobi.Model(env=env) as model:
             kinds = np.where(program.integer, grb.INTEGER, grb.CONTINUOUS)

@@ -9,7 +9,7 @@ from cellcache.controller.solvers.facility.lagrangian import Pace, auction, chea
 from cellcache.controller.solvers.facility.local_search import improve
 from cellcache.controller.solvers.facility.offers import Copies, Offers
 from cellcache.controller.solvers.jit import Flags, Floats
-from cellcache.controller.solvers.milp import TOLERANCE
+from cellcache.controller.solvers.milp import GAP
 
 FIRST_STEP = 0.3
 ENTRIES_A_CALL = 2_000_000
@@ -39,7 +39,7 @@ class Ascent:
 
     @property
     def done(self) -> bool:
-        return self.gap <= TOLERANCE or perf_counter() >= self.stop_s
+        return self.gap <= GAP or perf_counter() >= self.stop_s
 
     def copies(self) -> Copies:
         return Copies(self.offers.station[self.chosen], self.offers.content[self.chosen], self.bound)

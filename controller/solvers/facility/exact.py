@@ -1,15 +1,17 @@
-"""The proven optimum: an auction, and then a solver on the little that its bound leaves open.
+"""The proven optimum: by branch and price, or else an auction and a solver on what its bound leaves open.
 
 Forcing an entry on the relaxation raises the bound by a known amount, its *rise*. A plan that costs at most
 `bound + margin` uses no entry whose rise is above the margin. The entries within a margin are a *remnant*.
 Small remnants come first, because each better plan narrows the margin that the proof needs.
 """
 
+from time import perf_counter
+
 import numpy as np
 
 from cellcache.controller.plan import Solver
 from cellcache.controller.solvers import milp
-from cellcache.controller.solvers.facility import fast
+from cellcache.controller.solvers.facility import branching, fast
 from cellcache.controller.solvers.facility.ascent import Ascent
 from cellcache.controller.solvers.facility.lagrangian import forcing_costs
 from cellcache.controller.solvers.facility.offers import Copies, Problem, owners
@@ -33,9 +35,22 @@ def solve(problem: Problem, solver: Solver, stop_s: float) -> Copies:
             "optimum; use --method fast, or set a deadline"
         )
     offers = problem.offers()
-    ascent, owner = Ascent(offers, problem.penalty, stop_s), owners(offers)
+    ascent = Ascent(offers, problem.penalty, stop_s)
+    # Branching may come to nothing, so it gets half the time. It tells plans apart by a single move.
+    close = min(milp.GAP, problem.graph.move_cost / 2)
+    proven = branching.search(ascent, close, (perf_counter() + stop_s) / 2)
+    if ascent.cost - proven <= milp.GAP:
+        return ascent.copies()._replace(bound=proven)
+    copies = _by_remnants(problem, ascent, solver, stop_s)
+    return copies._replace(bound=max(proven, copies.bound))
+
+
+def _by_remnants(problem: Problem, ascent: Ascent, solver: Solver, stop_s: float) -> Copies:
+    offers, owner = ascent.offers, owners(ascent.offers)
+    priced = ascent.bound
     for number, (rounds, harvests, enough) in enumerate(AUCTIONS):
-        if number and rounds * len(owner) > WORK:
+        # No auction beats the prices of a finished relaxation, so then the first only looks for plans.
+        if number and (rounds * len(owner) > WORK or ascent.bound == priced):
             break
         ascent.run(rounds, 0.0003, harvests, chains=rounds * problem.stations // 32)
         if ascent.done:
@@ -47,7 +62,7 @@ def solve(problem: Problem, solver: Solver, stop_s: float) -> Copies:
 
     size, bound = FIRST_REMNANT, ascent.bound
     while True:
-        margin = ascent.gap + milp.TOLERANCE
+        margin = ascent.gap + milp.GAP
         whole = np.count_nonzero(rise <= margin) <= 2 * size
         if not whole:
             margin = float(np.partition(rise, size)[size])
@@ -63,6 +78,6 @@ def solve(problem: Problem, solver: Solver, stop_s: float) -> Copies:
         bound = max(bound, min(outcome.bound, ascent.bound + margin))
         if outcome.optimal and (whole or ascent.gap <= margin):
             bound = ascent.cost
-        if not outcome.optimal or ascent.cost - bound <= milp.TOLERANCE:
+        if not outcome.optimal or ascent.cost - bound <= milp.GAP:
             return ascent.copies()._replace(bound=bound)
         size *= 3

@@ -10,7 +10,7 @@ from scipy import sparse
 from cellcache.controller.solvers.arrays import Graph
 from cellcache.controller.solvers.facility.ascent import Ascent
 from cellcache.controller.solvers.jit import Floats, Ints
-from cellcache.controller.solvers.milp import TOLERANCE, Program
+from cellcache.controller.solvers.milp import GAP, Program
 
 Positions = NDArray[np.intp]
 
@@ -63,7 +63,7 @@ def build_remnant(graph: Graph, ascent: Ascent, owner: Ints, entries: Positions)
     row_upper = np.concatenate((np.ones(stations + clients), np.zeros(links + tallies)))
     row_lower = np.concatenate((np.full(first_sum, -np.inf), np.zeros(tallies)))
     # Falling back has a rise too.
-    row_lower[stations : stations + clients][offers.fallback - ascent.price > ascent.gap + TOLERANCE] = 1
+    row_lower[stations : stations + clients][offers.fallback - ascent.price > ascent.gap + GAP] = 1
 
     cost, start = np.zeros((2, first_tally + tallies))
     cost[column] = offers.cost[entries] - offers.fallback[client]

@@ -96,7 +96,8 @@ def costs_from(graph: Graph, source: int, contents: Flags, tree: Tree, cost: Flo
                         shortest = min(shortest, length[radio_tail[radio]] + radio_length[radio])
             if not graph.cooperative and shortest < np.inf:
                 shortest = 1.0
-            cost[request] = base + rate * shortest
+            moves = (graph.in_force[request] >= 0) & (graph.in_force[request] != source)
+            cost[request] = base + rate * shortest + graph.move_cost * moves
 
 
 @jit

@@ -8,7 +8,7 @@ import pytest
 from cellcache.controller.plan import Context, Options
 from cellcache.controller.policies import network_aware
 from cellcache.controller.solvers import arc_flow, ilp
-from cellcache.controller.solvers.facility import fast
+from cellcache.controller.solvers.facility import branching, fast
 from cellcache.topology.errors import InputError
 from support.solvers import POLICIES, build, cells, checked
 
@@ -99,8 +99,9 @@ def test_a_snapshot_too_large_for_a_method_gets_a_way_out(monkeypatch):
 
 
 @pytest.mark.parametrize("policy", POLICIES)
-def test_the_papers_size_fits_the_gurobi_licence_from_pip(policy):
+def test_the_papers_size_fits_the_gurobi_licence_from_pip(policy, monkeypatch):
     pytest.importorskip("gurobipy")
+    monkeypatch.setattr(branching, "SWEEPS", ())
     for seed in range(3):
         plan = checked(cells(seed), policy, "exact", "gurobi")
         assert plan.objective == pytest.approx(checked(cells(seed), policy).objective, abs=1e-5)

@@ -2,6 +2,7 @@
 
 import random
 from itertools import combinations
+from unittest.mock import Mock, patch
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cellcache.controller.plan import Context
-from cellcache.controller.solvers.facility import exact, fast, shortlist
+from cellcache.controller.solvers.facility import branching, exact, fast, shortlist
 from cellcache.controller.solvers.facility.knapsack import new_bag, pack
 from support.solvers import POLICIES, brute_force, cells, checked, source_costs, tangle
 
@@ -59,7 +60,10 @@ def test_gurobi_agrees_with_highs(seed, policy, method):
     pytest.importorskip("gurobipy")
     snapshot = tangle(seed, stations=8, requests=16, contents=10)
     reference = checked(snapshot, policy, "exact", "highs")
-    assert_optimal(checked(snapshot, policy, method, "gurobi"), len(reference.rejected), reference.objective)
+    with patch.object(branching, "SWEEPS", ()):  # Otherwise `exact` would seldom need a solver.
+        assert_optimal(
+            checked(snapshot, policy, method, "gurobi"), len(reference.rejected), reference.objective
+        )
 
 
 @pytest.mark.parametrize("policy", POLICIES)
@@ -79,9 +83,25 @@ def test_exact_does_not_depend_on_a_good_auction(seed, monkeypatch):
     """With a poor first plan and a tiny first remnant, the wider ones must do the work."""
     snapshot = cells(seed, smalls=10, requests=25) if seed % 2 else tangle(seed, 10, 24, 12)
     reference = checked(snapshot, method="arc-flow")
+    monkeypatch.setattr(branching, "SWEEPS", ())
     monkeypatch.setattr(exact, "AUCTIONS", ((2 + seed, 1, 0),))
     monkeypatch.setattr(exact, "FIRST_REMNANT", 3)
     assert_optimal(checked(snapshot), len(reference.rejected), reference.objective)
+
+
+@pytest.mark.parametrize("policy", ["network-aware", "multi-hop"])
+def test_branching_finds_what_a_solver_finds_and_may_stop_anywhere(policy, monkeypatch):
+    """Crowded cells, so that many relaxations share a request between sources."""
+    splits = Mock(wraps=branching._split)
+    monkeypatch.setattr(branching, "_split", splits)
+    for seed in range(30):
+        snapshot = cells(seed, smalls=8, requests=24, contents=20)
+        with patch.object(branching, "SWEEPS", ()):
+            optimum = checked(snapshot, policy).objective
+        assert_optimal(checked(snapshot, policy), 0, optimum)
+        with patch.object(branching, "SWEEPS", [(100, 5 + 2 * seed)]):
+            assert_optimal(checked(snapshot, policy), 0, optimum)
+    assert splits.call_count >= 3
 
 
 @pytest.mark.parametrize("seed", range(8))
