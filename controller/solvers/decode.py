@@ -52,7 +52,7 @@ def keep_equal_routes(
             routes[request.id] = old
 
 
-def to_plan(snapshot: Snapshot, network: Network, routes: dict[str, Route]) -> Plan:
+def to_plan(snapshot: Snapshot, routes: dict[str, Route]) -> Plan:
     """The plan that places just what the routes need, in the snapshot's order."""
     ordered: dict[str, Route] = {}
     placed: dict[str, dict[str, None]] = {}
@@ -65,8 +65,8 @@ def to_plan(snapshot: Snapshot, network: Network, routes: dict[str, Route]) -> P
         ordered[request.id] = route
         if route[0] != snapshot.origin:
             placed.setdefault(route[0], {})[request.content] = None
-    placement = {station: sorted(placed[station]) for station in network.sources if station in placed}
-    return Plan(ordered, placement, rejected, _reasons(snapshot, network, set(rejected)) if rejected else {})
+    placement = {each.id: sorted(placed[each.id]) for each in snapshot.stations if each.id in placed}
+    return Plan(ordered, placement, rejected)
 
 
 def candidates(network: Network) -> list[Candidate]:
@@ -93,11 +93,11 @@ def _routes(network: Network, requests: Ints, sources: Ints) -> list[Route]:
     ]
 
 
-def _reasons(snapshot: Snapshot, network: Network, rejected: set[str]) -> dict[str, str]:
+def reasons(snapshot: Snapshot, network: Network, rejected: set[str]) -> dict[str, str]:
     from_origin, reached = servable(network.graph)
     linked = {link.head for link in snapshot.links}
     radios = np.diff(network.graph.radio_start)
-    reasons = {}
+    found = {}
     for position, request in enumerate(network.requests):
         if request.id not in rejected:
             continue
@@ -113,5 +113,5 @@ def _reasons(snapshot: Snapshot, network: Network, rejected: set[str]) -> dict[s
         else:
             others = ", or its single copy is elsewhere" if snapshot.single_copy else ""
             reason = f"the origin cannot reach {user}, and no station that can has room for {content}{others}"
-        reasons[request.id] = reason
-    return reasons
+        found[request.id] = reason
+    return found

@@ -38,9 +38,11 @@ def plan(snapshot: Snapshot, context: Context, costs: Costs) -> Plan:
     else:
         found, objective, bound = _by_copies(network, options, stop_s)
     decode.keep_equal_routes(snapshot, network, found, context.routes)
-    result = decode.to_plan(snapshot, network, found)
+    result = decode.to_plan(snapshot, found)
+    reasons = decode.reasons(snapshot, network, set(result.rejected)) if result.rejected else {}
     bound = objective if bound >= objective - milp.TOLERANCE else max(0.0, bound)
-    return replace(result, objective=objective, bound=bound, solve_ms=(perf_counter() - started_s) * 1000)
+    solve_ms = (perf_counter() - started_s) * 1000
+    return replace(result, reasons=reasons, objective=objective, bound=bound, solve_ms=solve_ms)
 
 
 def _by_copies(network: Network, options: Options, stop_s: float) -> _Answer:
@@ -88,7 +90,7 @@ def candidates(snapshot: Snapshot, request_id: str, costs: Costs) -> list[Candid
 
 def export(snapshot: Snapshot, costs: Costs, path: Path) -> None:
     """Write the arc-flow model as an LP or MPS file."""
-    arc_flow.ArcFlow(snapshot, costs).export(path)
+    arc_flow.ArcFlow(snapshot, costs).program.export(path)
 
 
 def warm_up(options: Options) -> None:

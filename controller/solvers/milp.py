@@ -36,6 +36,14 @@ class Program:
     offset: float = 0.0
     presolve: bool = True
     """Whether HiGHS may simplify it first."""
+    strict_rows: int | None = None
+    """How many of the first rows must hold beyond a solver's own tolerance. None means all."""
+    first_will_do: bool = False
+    """Stop at the first solution."""
+
+
+class Infeasible(RunError):
+    """The program has no solution."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +55,7 @@ class Outcome:
 
 
 def solve(program: Program, solver: Solver, stop_s: float, start: Floats | None = None) -> Outcome:
-    """Solve a feasible program on one thread, until `perf_counter()` reads `stop_s`."""
+    """Solve a program on one thread, until `perf_counter()` reads `stop_s`."""
     if not len(program.cost):
         return Outcome(np.zeros(0), program.offset, True)
     if perf_counter() >= stop_s:
@@ -66,6 +74,8 @@ def solve(program: Program, solver: Solver, stop_s: float, start: Floats | None 
 def _holds(program: Program, values: Floats) -> bool:
     activity = program.matrix @ (values.round() * program.integer)
     limited = program.row_upper > 0  # Storage is among these rows.
+    if program.strict_rows is not None:
+        limited[program.strict_rows :] = False
     return bool((activity <= program.row_upper * (1 + 1e-10))[limited].all())
 
 
@@ -108,6 +118,8 @@ def _by_highs(program: Program, stop_s: float, start: Floats | None, integrality
             highs.setOptionValue(f"mip_heuristic_run_{heuristic}", False)
         highs.setOptionValue("mip_allow_restart", False)
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+    if program.first_will_do:
+        highs.setOptionValue("mip_max_improving_sols", 1)
     highs.setOptionValue("time_limit", max(0.0, stop_s - perf_counter()))
     highs.run()
     if highs.getModelStatus() == highspy.HighsModelStatus.kNotset:
@@ -116,7 +128,9 @@ def _by_highs(program: Program, stop_s: float, start: Floats | None, integrality
         highs.run()
     status = highs.getModelStatus()
     optimal = status == highspy.HighsModelStatus.kOptimal
-    if not optimal and status != highspy.HighsModelStatus.kTimeLimit:
+    if status.name in ("kInfeasible", "kUnboundedOrInfeasible"):  # Every variable has its limits.
+        raise Infeasible("HiGHS found no solution; try --method fast")
+    if not optimal and status.name not in ("kTimeLimit", "kSolutionLimit"):
         raise RunError(f"HiGHS ended with {highs.modelStatusToString(status)!r}; try --method fast")
     info = highs.getInfo()
     found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
@@ -150,8 +164,12 @@ def _by_gurobi(program: Program, stop_s: float, start: Floats | None, integralit
                 x.Start = start
             if stop_s < math.inf:
                 model.Params.TimeLimit = max(0.0, stop_s - perf_counter())
+            if program.first_will_do:
+                model.Params.SolutionLimit = 1
             model.optimize()
-            if model.Status not in (grb.OPTIMAL, grb.TIME_LIMIT):
+            if model.Status in (grb.INFEASIBLE, grb.INF_OR_UNBD):
+                raise Infeasible("Gurobi found no solution; try --solver highs")
+            if model.Status not in (grb.OPTIMAL, grb.TIME_LIMIT, grb.SOLUTION_LIMIT):
                 raise RunError(f"Gurobi ended with status {model.Status}; try --solver highs")
             bound = getattr(model, "ObjBound", -math.inf)
             return Outcome(x.X if model.SolCount else None, bound, model.Status == grb.OPTIMAL)
@@ -160,8 +178,8 @@ def _by_gurobi(program: Program, stop_s: float, start: Floats | None, integralit
             rows, columns = program.matrix.shape
             raise InputError(
                 f"this model has {columns:,} variables and {rows:,} constraints, and the Gurobi licence that "
-                "pip ships stops at 2,000 of either. Use --solver highs or --method fast, or point "
-                "GRB_LICENSE_FILE at a full licence. At the paper's size, exact fits and arc-flow does not"
+                "pip ships stops at 2,000 of either. Use --solver highs, or point GRB_LICENSE_FILE at a full "
+                "licence. At the paper's size, exact fits, and arc-flow or an extended ILP does not"
             ) from None
         raise InputError(f"Gurobi: {error}; check its licence, or use --solver highs") from None
 

@@ -118,20 +118,25 @@ def source_costs(snapshot, policy, request):
     return found
 
 
+def feasible(snapshot, sources):
+    """Whether the copies fit, given each request's source or None."""
+    copies = {(s, r.content) for s, r in zip(sources, snapshot.requests, strict=True) if s}
+    if snapshot.single_copy and len(copies) > len({content for _, content in copies}):
+        return False
+    size = {content.id: content.size_mb for content in snapshot.contents}
+    return all(
+        sum(size[c] for s, c in copies if s == each.id) <= each.storage_mb for each in snapshot.stations
+    )
+
+
 def brute_force(snapshot, policy):
     """The fewest rejections, and the least cost with that many, over every choice of sources."""
-    size = {content.id: content.size_mb for content in snapshot.contents}
     options = [[(None, 0), *source_costs(snapshot, policy, request).items()] for request in snapshot.requests]
-    feasible = []
-    for choice in product(*options):
-        copies = {(s, r.content) for (s, _), r in zip(choice, snapshot.requests, strict=True) if s}
-        if snapshot.single_copy and len(copies) > len({content for _, content in copies}):
-            continue
-        if all(
-            sum(size[c] for s, c in copies if s == each.id) <= each.storage_mb for each in snapshot.stations
-        ):
-            feasible.append((sum(source is None for source, _ in choice), sum(cost for _, cost in choice)))
-    return min(feasible)
+    return min(
+        (sum(source is None for source, _ in choice), sum(cost for _, cost in choice))
+        for choice in product(*options)
+        if feasible(snapshot, [source for source, _ in choice])
+    )
 
 
 def checked(snapshot, policy="network-aware", *options, **named):

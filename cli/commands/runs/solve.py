@@ -99,14 +99,22 @@ def _interruptible() -> Iterator[None]:
         signal.signal(signal.SIGINT, before)
 
 
-def _export(snapshot: "Snapshot", policy: str, path: Path) -> None:
-    from cellcache.controller.policies import multi_hop, network_aware, non_cooperative
+def _export(snapshot: "Snapshot", source: str, path: Path) -> None:
+    from cellcache.controller.planning.decide import blaming
+    from cellcache.controller.policies.extended_ilp import PAPER_COSTS, ExtendedIlp
+    from cellcache.controller.policies.registry import load_policy
     from cellcache.controller.solvers import ilp
 
-    models = {"network-aware": network_aware, "multi-hop": multi_hop, "non-cooperative": non_cooperative}
-    if policy not in models:
-        raise InputError(f"policy {policy!r} has no ILP to export; choose {', '.join(models)}")
-    ilp.export(snapshot, models[policy].COSTS, path)
+    policy = load_policy(source)
+    if source in PAPER_COSTS:
+        ilp.export(snapshot, PAPER_COSTS[source], path)
+    elif isinstance(policy.plan, ExtendedIlp):
+        with blaming(policy):
+            policy.plan.export(snapshot, path)
+    else:
+        raise InputError(
+            f"policy {source!r} has no ILP to export; choose {', '.join(PAPER_COSTS)}, or an ExtendedIlp"
+        )
 
 
 def _document(plan: "Plan") -> dict[str, Any]:

@@ -66,8 +66,8 @@ def _split(offers: Offers, branch: Offers, basis: Basis, ban: float) -> list[Off
     """
     clients, taken = len(offers.fallback), np.flatnonzero(basis.share > USED)
     lengths = basis.length[taken]
-    entries = basis.entries[taken][np.arange(clients) < lengths[:, None]]
-    share = np.bincount(entries, basis.share[taken].repeat(lengths), len(offers.client))
+    used = basis.entries[taken][np.arange(clients) < lengths[:, None]]
+    share = np.bincount(used, basis.share[taken].repeat(lengths), len(offers.client))
     entries = np.flatnonzero((share > 0) & (share < 1 - USED))
     if not len(entries):
         return []

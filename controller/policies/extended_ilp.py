@@ -1,0 +1,53 @@
+"""A policy that adds its own variables, rows and costs to the ILP of one of the paper's policies."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from time import perf_counter
+
+from cellcache.controller.plan import Context, Options, Plan
+from cellcache.controller.policies import multi_hop, network_aware, non_cooperative
+from cellcache.controller.solvers.extension import Extension, Rules, check_method
+from cellcache.controller.solvers.model import Model, Variable
+from cellcache.topology.errors import InputError
+from cellcache.topology.snapshot import Snapshot
+
+__all__ = ["ExtendedIlp", "Model", "Variable"]
+
+PAPER_COSTS = {
+    "network-aware": network_aware.COSTS,
+    "multi-hop": multi_hop.COSTS,
+    "non-cooperative": non_cooperative.COSTS,
+}
+
+
+class ExtendedIlp:
+    """A policy's `plan`. For each snapshot it builds the ILP of `base`, calls `rules`, and solves it."""
+
+    def __init__(self, rules: Rules, base: str = "network-aware") -> None:
+        if base not in PAPER_COSTS:
+            raise InputError(f"policy {base!r} has no ILP to extend; choose {', '.join(PAPER_COSTS)}")
+        self._rules, self._costs = rules, PAPER_COSTS[base]
+
+    def __call__(self, snapshot: Snapshot, context: Context) -> Plan:
+        started_s, options = perf_counter(), context.options
+        check_method(options)
+        stop_s = math.inf if options.deadline_ms is None else started_s + options.deadline_ms / 1000
+        plan = Extension(snapshot, context, self._costs, self._rules).plan(options.solver, stop_s)
+        return replace(
+            plan, fills_by_hops=not self._costs.by_rtt, solve_ms=(perf_counter() - started_s) * 1000
+        )
+
+    def warm_up(self, options: Options) -> None:
+        """Try the method and the solver, so that a wrong choice shows before a run starts."""
+        check_method(options)
+        nothing = Snapshot(stations=(), links=(), contents=(), requests=())
+        ExtendedIlp(_one_variable)(nothing, Context(replace(options, deadline_ms=None)))
+
+    def export(self, snapshot: Snapshot, path: Path) -> None:
+        """Write the extended model as an LP or MPS file."""
+        Extension(snapshot, Context(), self._costs, self._rules).export(path)
+
+
+def _one_variable(model: Model, snapshot: Snapshot, context: Context) -> None:
+    model.add_row("trial", {model.add_variable("trial"): 1}, at_most=1)
