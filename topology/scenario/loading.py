@@ -16,6 +16,7 @@ from cellcache.topology.errors import InputError
 from cellcache.topology.formats.documents import parse_yaml, read_yaml, validate
 from cellcache.topology.formats.text import shown
 from cellcache.topology.scenario.checks import check_scenario
+from cellcache.topology.scenario.idle_keys import idle_changes, with_radius_followed
 from cellcache.topology.scenario.spec import Scenario
 
 _BUILT_IN = files("cellcache.topology.scenario") / "built_in"
@@ -86,7 +87,7 @@ def load_scenario(source: str | Path = "paper", settings: Mapping[str, Any] | No
         own_place = f"{place}: per_policy.{policy}"
         if any(key.startswith("per_policy") for key in own):
             raise InputError(f"{own_place}: it cannot change per_policy itself; remove that key")
-        check_scenario(_changed(scenario, own, own_place), own_place)
+        check_scenario(with_values(scenario, own, own_place), own_place)
     return scenario
 
 
@@ -125,7 +126,8 @@ def _assign(data: dict[str, Any], key: str, value: Any, place: str) -> None:
             section = section.setdefault(index, {}) if isinstance(section, dict) else section[int(index)]
 
 
-def _changed(scenario: Scenario, settings: Mapping[str, Any], place: str) -> Scenario:
+def with_values(scenario: Scenario, settings: Mapping[str, Any], place: str) -> Scenario:
+    """Like `with_settings`, but a listed network may be given defaults that none of its parts takes."""
     if not settings:
         return scenario
     data = scenario.model_dump(mode="json")
@@ -136,12 +138,15 @@ def _changed(scenario: Scenario, settings: Mapping[str, Any], place: str) -> Sce
         for key in (f"{section}.{loser}" for loser in losers):
             if key in settings and getattr(getattr(changed, section), winner):
                 raise InputError(f"{place}: {key} has no effect, since this scenario has {section}.{winner}")
-    return _anchored(changed, Path(), place)
+    return _anchored(with_radius_followed(scenario, changed), Path(), place)
 
 
 def with_settings(scenario: Scenario, settings: Mapping[str, Any]) -> Scenario:
     """A copy with the values of these dotted keys replaced. Paths start at the working directory."""
-    return _changed(scenario, settings, "--set")
+    changed = with_values(scenario, settings, "--set")
+    for _, problem in idle_changes(scenario, changed):
+        raise InputError(f"--set: {problem}")
+    return changed
 
 
 def for_policy(scenario: Scenario, policy: str) -> Scenario:
@@ -150,7 +155,7 @@ def for_policy(scenario: Scenario, policy: str) -> Scenario:
         for name in scenario.per_policy:
             if re.sub(r"[\W_]", "", name.lower()) == re.sub(r"[\W_]", "", policy.lower()):
                 raise InputError(f"per_policy.{name} does not apply to {policy}; spell it {policy}")
-    return _changed(scenario, scenario.per_policy.get(policy, {}), f"per_policy.{policy}")
+    return with_values(scenario, scenario.per_policy.get(policy, {}), f"per_policy.{policy}")
 
 
 def dump_yaml(data: Mapping[str, Any]) -> str:

@@ -10,7 +10,9 @@ from cellcache.topology.scenario.capacity import (
     mean_size_mb,
     request_sizes_mb,
 )
+from cellcache.topology.scenario.idle_keys import idle_changes
 from cellcache.topology.scenario.side_files import read_requests
+from cellcache.topology.scenario.spec import Scenario
 from cellcache.topology.world.world import World
 
 
@@ -63,7 +65,7 @@ def _unreached(world: World) -> Iterator[str]:
 
 def warnings(world: World) -> list[str]:
     scenario = world.scenario
-    found = list(_unreached(world))
+    found = [*_unreached(world), *(problem for _, problem in idle_changes(Scenario(), scenario))]
     if uncovered := sum(not cells for cells in next(world.events()).cells.values()):
         found.append(f"users: {uncovered:,} start out of coverage, where their requests are rejected")
     limit_ms = max(1000 * c.buffer_mbit / c.min_throughput_mbps for c in world.contents)
