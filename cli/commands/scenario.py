@@ -10,7 +10,6 @@ import typer
 from cellcache.cli.options import ScenarioArgument, SetOption, chosen_scenario
 from cellcache.topology.errors import InputError
 
-_ROLES = ("latitude", "longitude", "latlon", "x", "y", "time", "date", "content", "user", "size")
 _FILES, _NETWORK, _DEMAND, _READING = "Files", "Network", "Users and requests", "Ambiguous files"
 
 
@@ -67,23 +66,29 @@ def _area(text: str | None) -> tuple[float, float, float, float] | None:
     return one, two, three, four
 
 
-def _headings(assignments: list[str]) -> dict[str, str]:
-    headings = {}
-    for item in assignments:
-        role, _, heading = item.partition("=")
-        if role not in _ROLES or not heading:
-            raise InputError(f"--column {item!r}: expected ROLE=HEADING; the roles are {', '.join(_ROLES)}")
-        headings[role] = heading
-    return headings
+def _by_role(flag: str, form: str, assignments: list[str] | None) -> dict[str, str]:
+    values: dict[str, str] = {}
+    for item in assignments or []:
+        role, _, value = item.partition("=")
+        if not role or not value:
+            raise InputError(f"{flag} {item!r}: expected {form}")
+        values[role] = value
+    return values
 
 
 def import_(
     out: Annotated[Path, typer.Option(metavar="FILE.yaml", help="The scenario to write.")],
-    sites: Annotated[Path | None, _option(_FILES, "Base-station positions.", "CSV")] = None,
+    sites: Annotated[
+        Path | None, _option(_FILES, "Base-station positions, as CSV or GeoJSON.", "FILE")
+    ] = None,
     graph: Annotated[Path | None, _option(_FILES, "A network in GML or GraphML.", "FILE")] = None,
-    users: Annotated[Path | None, _option(_FILES, "Users' starting positions.", "CSV")] = None,
-    requests: Annotated[Path | None, _option(_FILES, "CSV, or lines of time, id and size.", "FILE")] = None,
-    mobility: Annotated[Path | None, _option(_FILES, "ns-2 movements, or CSV.", "FILE")] = None,
+    users: Annotated[
+        Path | None, _option(_FILES, "Users' starting positions, as CSV or GeoJSON.", "FILE")
+    ] = None,
+    requests: Annotated[
+        Path | None, _option(_FILES, "CSV, a web or proxy log, or a cache trace.", "FILE")
+    ] = None,
+    mobility: Annotated[Path | None, _option(_FILES, "CSV, SUMO's FCD, BonnMotion or ns-2.", "FILE")] = None,
     radius_m: Annotated[float | None, _option(_NETWORK, "Each cell's coverage; 70 by default.")] = None,
     area: Annotated[str | None, _option(_NETWORK, "Keep the sites in this box.", "S,W,N,E")] = None,
     max_sites: Annotated[int | None, _option(_NETWORK, "Keep this many, nearest the centre.")] = None,
@@ -95,9 +100,15 @@ def import_(
     max_users: Annotated[int | None, _option(_DEMAND, "Keep at most this many from a file.")] = None,
     max_requests: Annotated[int | None, _option(_DEMAND, "Read only the first so many.")] = None,
     event_span_s: Annotated[float | None, _option(_DEMAND, "Seconds of a trace in one event.")] = None,
+    max_gap_s: Annotated[float | None, _option(_DEMAND, "Shorten longer silences of a log to this.")] = None,
     storage_share: Annotated[float | None, _option(_DEMAND, "All storage over the library; 0.4.")] = None,
     column: Annotated[
-        list[str] | None, _option(_READING, "Name a column; repeatable.", "ROLE=HEADING")
+        list[str] | None,
+        _option(_READING, "A column's heading, its number from 1, or none; repeatable.", "ROLE=COLUMN"),
+    ] = None,
+    unit: Annotated[
+        list[str] | None,
+        _option(_READING, "As in time=ms, size=kB or position=deg; repeatable.", "ROLE=UNIT"),
     ] = None,
     decimal: Annotated[Decimal | None, _option(_READING, "The decimal mark.")] = None,
     dates: Annotated[Dates | None, _option(_READING, "How to read 01/02/2024.")] = None,
@@ -106,14 +117,15 @@ def import_(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace --out and its side files.")] = False,
 ) -> None:
     """Write an editable scenario from your own sites, graph, users, requests or movements."""
-    from cellcache.topology.formats.table import Hints
     from cellcache.topology.importers.assemble import Import, import_scenario
+    from cellcache.topology.importers.columns.hints import Hints
     from cellcache.topology.scenario.loading import parse_settings
 
     hints = Hints(
         decimal={Decimal.point: ".", Decimal.comma: ",", None: None}[decimal],
         day_first=None if dates is None else dates is Dates.day_first,
-        headings=_headings(column or []),
+        headings=_by_role("--column", "ROLE=HEADING or ROLE=NUMBER, as in content=3", column),
+        units=_by_role("--unit", "ROLE=UNIT, as in time=ms", unit),
     )
     job = Import(
         sites=sites,
@@ -134,6 +146,7 @@ def import_(
         max_requests=max_requests,
         event_span_s=event_span_s,
         storage_share=storage_share,
+        max_gap_s=max_gap_s,
     )
     account, written = import_scenario(job, out, overwrite)
     print(*account.lines(), "Wrote", *(f"  {path}" for path in written), sep="\n")

@@ -12,6 +12,11 @@ _WITH_MARK = {
     mark: re.compile(rf"[-+]?(\d*|[1-9]\d{{0,2}}([{group}]\d{{3}})+)([{mark}]\d*)?([eE][-+]?\d+)?")
     for mark, group in (".,", ",.")
 }
+_ANGLE = re.compile(
+    r"(?P<before>[NSEW]?) ?(?P<sign>[-+]?)(?P<degrees>\d+(?:[.,]\d*)?(?:[eE][-+]?\d+)?) ?"
+    r"(?:[°º] ?(?:(?P<min>[0-5]?\d(?:[.,]\d+)?)['′’] ?(?:(?P<sec>[0-5]?\d(?:[.,]\d+)?)(?:[\"″”]|'') ?)?)?)?"
+    r"(?P<after>[NSEW]?)"
+)
 
 
 def _tidy(text: str) -> str:
@@ -70,11 +75,11 @@ def degrees(text: str, limit: int) -> float:
     try:
         value = float(text)
     except ValueError:
-        sides = "NS" if limit == 90 else "EW"
-        match = re.fullmatch(rf"([-+]?\d+(?:[.,]\d*)?(?:[eE][-+]?\d+)?) ?°? ?([{sides}]?)", _tidy(text))
-        if not match or (match[2] and match[1][0] == "-"):
+        match = _ANGLE.fullmatch(_tidy(text))
+        side = match and (match["before"] + match["after"])
+        if not match or side not in ("", *("NS" if limit == 90 else "EW")) or (side and match["sign"] == "-"):
             raise ValueError(f"{shown(text)} is not in decimal degrees; write it like -37.8152") from None
-        value = float(match[1].replace(",", ".")) * (-1 if match[2] in ("S", "W") else 1)
-    if not -limit <= value <= limit:
-        raise ValueError(f"{shown(text)} is not within ±{limit}°; are latitude and longitude swapped?")
+        parts = (float((part or "0").replace(",", ".")) for part in match.group("degrees", "min", "sec"))
+        value = sum(part / 60**place for place, part in enumerate(parts))
+        value *= -1 if side in ("S", "W") or match["sign"] == "-" else 1
     return value

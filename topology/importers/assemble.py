@@ -12,16 +12,18 @@ from typing import Any
 import numpy as np
 
 from cellcache.topology.errors import InputError
-from cellcache.topology.formats.table import Hints, heading_key
-from cellcache.topology.importers import demand
+from cellcache.topology.importers.columns.hints import NONE, Hints
 from cellcache.topology.importers.draft import Account, Draft, rounded
-from cellcache.topology.importers.graphs import add_graph
-from cellcache.topology.importers.movements import Movements, read_movements
-from cellcache.topology.importers.positions import Frame
-from cellcache.topology.importers.requests import RequestLog, read_request_log
+from cellcache.topology.importers.maps import Frame
+from cellcache.topology.importers.network.graphs import add_graph
+from cellcache.topology.importers.network.sites import add_sites
+from cellcache.topology.importers.places import Area, Places, read_places
+from cellcache.topology.importers.requests import demand
+from cellcache.topology.importers.requests.log import RequestLog, read_request_log
 from cellcache.topology.importers.scaling import fit
-from cellcache.topology.importers.sites import Area, Places, add_sites, read_places
-from cellcache.topology.importers.users import add_movements, add_users, grid_over, on_map
+from cellcache.topology.importers.users.movements import Movements, read_movements
+from cellcache.topology.importers.users.placing import add_movements, add_users, grid_over, on_map
+from cellcache.topology.scenario.idle_keys import idle_changes
 from cellcache.topology.scenario.loading import GRID_KEYS, dump_yaml, load_scenario, with_settings
 from cellcache.topology.scenario.side_files import Kind, write_trace
 
@@ -54,9 +56,16 @@ class Import:
     max_requests: int | None = None
     event_span_s: float | None = None
     storage_share: float | None = None
+    max_gap_s: float | None = None
 
     def files(self) -> list[Path]:
-        return [path for path in (self.sites, self.graph, self.users, self.requests, self.mobility) if path]
+        return [getattr(self, flag) for flag in self.flags()]
+
+    def flags(self) -> list[str]:
+        return [flag for flag in ("sites", "graph", "users", "requests", "mobility") if getattr(self, flag)]
+
+    def hints_for(self, flag: str) -> Hints:
+        return self.hints.about(flag, self.flags())
 
 
 _NEEDS = {
@@ -67,6 +76,7 @@ _NEEDS = {
     "span_km": ("graph",),
     "max_users": ("users", "mobility", "requests"),
     "max_requests": ("requests",),
+    "max_gap_s": ("requests",),
     "storage_share": ("requests",),
     "event_span_s": ("requests", "mobility"),
 }
@@ -79,6 +89,9 @@ def _check(job: Import) -> None:
         raise InputError("--sites and --graph both describe the network; pass one")
     if job.origin_at and job.macro_cells:
         raise InputError("--origin-at and --macro-cells both choose the macro cells; pass one")
+    if job.max_gap_s and job.mobility:
+        raise InputError("--max-gap-s would put the requests out of step with --mobility; use --event-span-s")
+    job.hints.check(job.flags())
     for name in ("radius_m", *_NEEDS):
         flag, value = f"--{name.replace('_', '-')}", getattr(job, name)
         limit = 20_000 if name == "span_km" else 1e9
@@ -90,10 +103,12 @@ def _check(job: Import) -> None:
 
 def _network(draft: Draft, job: Import, users: Places | None, moves: Movements | None) -> Frame:
     if job.sites:
-        places = read_places(job.sites, "sites", job.hints, draft.account, job.area)
+        places = read_places(job.sites, "sites", job.hints_for("sites"), draft.account, job.area)
         return add_sites(draft, places, job.max_sites, job.macro_cells)
     if job.graph:
-        return add_graph(draft, job.graph, job.span_km, job.macro_cells, job.origin_at)
+        return add_graph(
+            draft, job.graph, job.span_km, job.macro_cells, job.origin_at, job.hints_for("graph")
+        )
     given = [source for source in (users, moves) if source]
     if draft.scenario.network.stations or not given:
         draft.account.assumed.append("the network is the base scenario's")
@@ -118,7 +133,13 @@ def _timeline(
             account.assumed.append(
                 "requests with the same time stamp are spread evenly over one tick of the log"
             )
-        span_s = job.event_span_s or demand.choose_span_s(offsets_s, scenario.requests.duration_events)
+        if job.max_gap_s:
+            count = int((np.diff(offsets_s) > job.max_gap_s).sum())
+            offsets_s = demand.without_silences(offsets_s, job.max_gap_s)
+            account.assumed.append(f"silences shortened to {job.max_gap_s:g} s (--max-gap-s): {count:,}")
+        duration = scenario.requests.duration_events
+        span_s = job.event_span_s or demand.choose_span_s(offsets_s, duration)
+        account.warnings += demand.emptiness(offsets_s, span_s, duration, not (moves or job.event_span_s))
         if moves and log.times_s[0] <= moves.times_s.max() and moves_start_s <= log.times_s[-1]:
             moves_start_s = min(moves_start_s, float(log.times_s[0]))
             offsets_s = offsets_s + (log.times_s[0] - moves_start_s)
@@ -152,7 +173,7 @@ def _final_settings(job: Import) -> dict[str, Any]:
 
 
 def _compose(job: Import, name: str) -> Draft:
-    draft = Draft(load_scenario(job.base))
+    draft = Draft(base := load_scenario(job.base))
     # Lists that the import is about to write cannot be addressed yet, so those settings wait for the end.
     draft.change({key: value for key, value in job.settings.items() if not any(map(str.isdigit, key))})
     draft.change({"name": name[:100], "description": ""})
@@ -161,9 +182,13 @@ def _compose(job: Import, name: str) -> Draft:
     if job.requests:
         draft.change({"library.file": None, "requests.trace": None})
     account = draft.account
-    users = read_places(job.users, "users", job.hints, account) if job.users else None
-    moves = read_movements(job.mobility, job.hints, account) if job.mobility else None
-    log = read_request_log(job.requests, job.hints, account, job.max_requests) if job.requests else None
+    users = read_places(job.users, "users", job.hints_for("users"), account) if job.users else None
+    moves = read_movements(job.mobility, job.hints_for("mobility"), account) if job.mobility else None
+    log = (
+        read_request_log(job.requests, job.hints_for("requests"), account, job.max_requests)
+        if job.requests
+        else None
+    )
     frame = _network(draft, job, users, moves)
     if users:
         add_users(draft, users, frame, job.max_users)
@@ -171,9 +196,13 @@ def _compose(job: Import, name: str) -> Draft:
         draft.change({"users.positions": []})
     fit(draft, _timeline(draft, job, frame, log, moves) if log or moves else None)
     for role, heading in job.hints.headings.items():
-        if (role, heading_key(heading)) not in account.columns:
+        if heading != NONE and role.rpartition(".")[2] not in account.columns:
             raise InputError(f"--column {role}: no file has a column {heading!r} for it; check the spelling")
     draft.change(_final_settings(job))
+    for key, problem in idle_changes(base, draft.scenario):
+        # The least RTT of each class of link had its effect when the links were made.
+        if key in job.settings and not (key.endswith("rtt_ms") and (job.sites or job.graph)):
+            raise InputError(f"--set: {problem}")
     if job.settings:
         account.assumed.append(f"--set has the last word on {', '.join(map(ascii, job.settings))}")
     account.assumed.append(f"everything else is as in the scenario {Path(job.base).stem!r} (--base)")

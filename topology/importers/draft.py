@@ -6,9 +6,7 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from cellcache.topology.formats.table import Table, heading_key
-from cellcache.topology.formats.text import shown
-from cellcache.topology.scenario.loading import with_settings
+from cellcache.topology.scenario.loading import with_values
 from cellcache.topology.scenario.side_files import Kind
 from cellcache.topology.scenario.spec import Scenario
 
@@ -20,23 +18,13 @@ class Account:
     read: list[str] = field(default_factory=list)
     assumed: list[str] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
-    columns: set[tuple[str, str]] = field(default_factory=set)
-    """Each role that was found, with the key of its heading."""
+    warnings: list[str] = field(default_factory=list)
+    columns: set[str] = field(default_factory=set)
+    """The roles whose --column was found in a file."""
 
     def leave_out(self, count: int, what: str) -> None:
         if count:
             self.left_out.append(f"{what}: {count:,}")
-
-    def note_layout(self, table: Table, kind: str) -> None:
-        self.columns |= {(role, heading_key(table.heading(role))) for role in table.roles}
-        if table.header:
-            columns = ", ".join(f"{role} from {shown(table.heading(role))}" for role in table.roles)
-            self.read.append(f"{kind} columns: {columns}")
-        else:
-            columns = ", ".join(f"{role} in column {index + 1}" for role, index in table.roles.items())
-            self.assumed.append(f"the {kind} file has no header: {columns}")
-        if table.title:
-            self.leave_out(len(table.title), f"lines above the {kind}, from {shown(table.title[0])}")
 
     def note_lookalikes(self, ids: Collection[str], kind: str) -> None:
         if count := len(ids) - len({name.lower() for name in ids}):
@@ -45,8 +33,9 @@ class Account:
             )
 
     def lines(self) -> list[str]:
-        parts = (("Read", self.read), ("Assumed", self.assumed), ("Left out", self.left_out or ["nothing"]))
-        return [line for title, notes in parts for line in (title, *(f"  {note}" for note in notes))]
+        parts = {"Read": self.read, "Assumed": self.assumed, "Left out": self.left_out or ["nothing"]}
+        parts |= {"Warnings": self.warnings} if self.warnings else {}
+        return [line for title, notes in parts.items() for line in (title, *(f"  {note}" for note in notes))]
 
 
 @dataclass
@@ -56,7 +45,7 @@ class Draft:
     side_files: dict[Kind, Iterable[Iterable[object]]] = field(default_factory=dict)
 
     def change(self, settings: Mapping[str, Any]) -> None:
-        self.scenario = with_settings(self.scenario, settings)
+        self.scenario = with_values(self.scenario, settings, "--set")
 
 
 def normal_id(text: str) -> str:

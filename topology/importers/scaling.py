@@ -2,8 +2,8 @@
 
 import math
 
-from cellcache.topology.importers.demand import Demand
 from cellcache.topology.importers.draft import Draft, rounded
+from cellcache.topology.importers.requests.demand import Demand
 from cellcache.topology.scenario.capacity import capacity
 from cellcache.topology.scenario.checks import MAX_SEGMENTS
 from cellcache.topology.world.network import build_network

@@ -11,8 +11,8 @@ from datetime import datetime, timedelta, timezone
 import pytest
 
 from cellcache.topology.errors import InputError
-from cellcache.topology.formats.table import Hints
 from cellcache.topology.importers.assemble import Import, import_scenario
+from cellcache.topology.importers.columns.hints import Hints
 from support.paths import ROOT
 
 FIXTURES = ROOT / "tests" / "fixtures" / "importing"
@@ -149,12 +149,12 @@ def test_the_user_settles_what_is_ambiguous(imported):
         ("sites", "x;y\n1,5;5\n2.5;7\n", "line 3: '2.5' does not use the file's decimal mark"),
         ("sites", "lat,lon\n-26,3,-48,8\n", "line 2: 4 values where 2 are expected"),
         ("sites", "lat,lon\n144.9,-37.8\n", "swapped"),
-        ("sites", "x,y\n144.96,-37.81\n144.97,-37.82\n", "If they are degrees"),
+        ("sites", "x,y\n144.96,-37.81\n151.21,-33.87\n", "If they are degrees"),
         ("sites", "lat,lon,LAT\n1,2,3\n", "two columns are called"),
         ("sites", "name,x,y\na,10,10\nb,90,90\nTotal,100,100\n", "looks like a summary"),
         ("sites", 'name,x,y\n"a,10,10\nb,90,90\n', "line 2: .*unclosed quote"),
         ("sites", b"PK\x03\x04sheet", "save the sheet as CSV"),
-        ("sites", "north,east\n1,2\n", "no known header"),
+        ("sites", "north,east\n1,2\n", "--column x=N --column y=N"),
         ("requests", "time,id\n01/02/2024,a\n02/02/2024,a\n", "--dates day-first"),
         ("requests", "time,id\n13/02/2024,a\n02/13/2024,a\n", "line 3: .*not in the order of the others"),
         ("requests", "time,id\n2024-01-01T10:00Z,a\n2024-01-01T10:01,a\n", "without a time zone"),
@@ -163,8 +163,8 @@ def test_the_user_settles_what_is_ambiguous(imported):
         ("requests", "time,id\n1,1.23457E+14\n", "spreadsheet has rounded the id"),
         ("requests", "time,id,size\n1,a,2.5\n", "name its unit"),
         ("requests", "time,id,size\n1,a,-2\n", "negative"),
-        ("requests", "when,who,what\n1,2,3\n", "unknown columns"),
-        ("requests", "timestamp who bytes\n1 2 3\n", "unknown columns"),
+        ("requests", "when,who,what\n1,2,3\n", "--column time=N --column content=N"),
+        ("requests", "timestamp who bytes\n1 2 3\n", "--column content=N"),
         ("requests", gzip.compress(b"1 2 3\n" * 9000, mtime=0)[:-20], "compressed file is damaged"),
         ("mobility", '$ns_ at 1 "$node_(3) setdest 1 2 3"\n', "node '3' has no starting position"),
         ("mobility", '$node_(0) set X_ 1\n$ns_ at 1 "$node_(0) setdest 1 2"\n', "line 2: "),

@@ -1,5 +1,6 @@
 """Turning a request log into a scenario's library, storage and arrivals."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
@@ -8,8 +9,8 @@ from numpy.typing import NDArray
 
 from cellcache.topology.errors import InputError
 from cellcache.topology.importers.draft import Draft, rounded
-from cellcache.topology.importers.requests import RequestLog
-from cellcache.topology.importers.users import natural_order
+from cellcache.topology.importers.requests.log import RequestLog
+from cellcache.topology.importers.users.placing import natural_order
 from cellcache.topology.scenario.capacity import BUDGET_OPEN_REQUESTS, peak
 from cellcache.topology.scenario.checks import MAX_USERS
 from cellcache.topology.scenario.side_files import ANY_USER
@@ -19,6 +20,7 @@ MAX_EVENTS = 1_000_000
 DEFAULT_STORAGE_SHARE = 0.4
 _PEAK_OPEN = 1.5 * BUDGET_OPEN_REQUESTS  # What Poisson arrivals at the budget's mean reach in a run.
 _MAX_STRETCH = 20
+_MOSTLY_EMPTY = 0.8
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,34 @@ def choose_span_s(offsets_s: NDArray[np.float64], duration_events: int) -> float
     while span_s > least_s and peak(_events(offsets_s, span_s), duration_events) > _PEAK_OPEN:
         span_s *= 0.85
     return max(rounded(span_s), rounded(shortest_s, up=True))
+
+
+def without_silences(offsets_s: NDArray[np.float64], max_gap_s: float) -> NDArray[np.float64]:
+    return np.concatenate([[0], np.cumsum(np.minimum(np.diff(offsets_s), max_gap_s))])
+
+
+def _empty_share(offsets_s: NDArray[np.float64], span_s: float) -> float:
+    events = _events(offsets_s, span_s)
+    return float(1 - (np.count_nonzero(np.diff(events)) + 1) / (events[-1] + 1))
+
+
+def emptiness(offsets_s: NDArray[np.float64], span_s: float, duration_events: int, alone: bool) -> list[str]:
+    """A warning if hardly any event has an arrival. `alone` is whether the log alone sets the clock."""
+    share = _empty_share(offsets_s, span_s)
+    if share < _MOSTLY_EMPTY or offsets_s[-1] / span_s < 100:
+        return []
+    gaps_s = np.diff(offsets_s)
+    cure = f"pass --event-span-s {rounded(2 * gaps_s.mean(), up=True):.10g} for fewer, fuller events"
+    for gap_s in np.quantile(gaps_s[gaps_s > 0], [0.999, 0.99, 0.9, 0.5, 0], method="lower") if alone else ():
+        shorter_s = without_silences(offsets_s, gap_s := rounded(gap_s, up=True))
+        shorter_span_s = choose_span_s(shorter_s, duration_events)
+        if _empty_share(shorter_s, shorter_span_s) < 0.5:
+            count = int(_events(shorter_s, shorter_span_s)[-1]) + 1
+            cure = (
+                f"--max-gap-s {gap_s:.10g} compresses the log to {count:,} events, by shortening its silences"
+            )
+            break
+    return [f"{math.floor(share * 100)}% of the {int(offsets_s[-1] / span_s) + 1:,} events are empty; {cure}"]
 
 
 def _users(draft: Draft, log: RequestLog, moving: Mapping[str, int], limit: int | None) -> NDArray[np.int64]:
@@ -130,7 +160,9 @@ def add_requests(
             scenario.library.sizes_mb, len(log.content_names)
         )
         choices = ", ".join(f"{size_mb:g}" for size_mb in scenario.library.sizes_mb)
-        account.assumed.append(f"the log has no sizes, so each content's is drawn from {choices} MB")
+        account.assumed.append(
+            f"the log has no sizes (--column size=…), so each content's is drawn from {choices} MB"
+        )
     users = _users(draft, log, moving, user_limit)
     _storage(draft, sizes_mb, storage_share)
     ranking = np.argsort(-np.bincount(log.contents), kind="stable")

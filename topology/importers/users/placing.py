@@ -10,9 +10,9 @@ from scipy.spatial import KDTree
 
 from cellcache.topology.errors import InputError
 from cellcache.topology.importers.draft import Draft, rounded
-from cellcache.topology.importers.movements import Movements
-from cellcache.topology.importers.positions import Frame
-from cellcache.topology.importers.sites import Places
+from cellcache.topology.importers.maps import Frame, strays
+from cellcache.topology.importers.places import Places
+from cellcache.topology.importers.users.movements import Movements
 from cellcache.topology.scenario.checks import MAX_USERS
 from cellcache.topology.world.network import build_network
 from cellcache.topology.world.radio import Coverage, Points
@@ -60,9 +60,15 @@ def grid_over(draft: Draft, points: Points, keep_radius: bool) -> None:
 
 def on_map(points: Points, geographic: bool, frame: Frame, flag: str) -> Points:
     if geographic and frame.centre is None:
-        raise InputError(f"{flag} has latitudes and longitudes, but the network has x and y; use one kind")
+        raise InputError(
+            f"{flag} has latitudes and longitudes, but the network has x and y; "
+            "use one kind, or correct a wrong guess with --unit"
+        )
     if not geographic and frame.centre is not None:
-        raise InputError(f"{flag} has x and y, but the network has latitudes and longitudes; use one kind")
+        raise InputError(
+            f"{flag} has x and y, but the network has latitudes and longitudes; "
+            "use one kind, or correct a wrong guess with --unit"
+        )
     return frame.metres(points)
 
 
@@ -114,7 +120,8 @@ def add_movements(
     numbers = np.full(len(moves.user_names), -1)
     numbers[chosen] = placed + np.arange(len(chosen))
     if frame.centre is not None and not moves.geographic:
-        points = np.round(moves.points - _middle(moves.points) + _middle(_cells(draft)), 2)
+        cells = _cells(draft)
+        points = np.round(moves.points - _middle(moves.points) + _middle(cells[~strays(cells)]), 2)
         account.assumed.append("the movements are in metres, and their area is centred on the network's")
     else:
         points = on_map(moves.points, moves.geographic, frame, "--mobility")

@@ -1,0 +1,1 @@
+"""Sites and graphs, which become the stations and links."""

@@ -1,0 +1,1 @@
+"""Request logs, which become the library and the arrivals."""

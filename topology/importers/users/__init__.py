@@ -1,0 +1,1 @@
+"""Movement files, and putting users on the map."""
