@@ -142,8 +142,8 @@ def _add_steering(app: Flask, loops: ServiceLoops) -> None:
             request_id = service.open_stock_request(now_s(), wanted.user, wanted.content)
             opened = service.core.memory.requests[request_id]
             loops.plan_or_step()
-            patience_s = 3 * service.inventory.silence_s
-            loops.wait_for(lambda: service.can_start(request_id) or opened.reason, patience_s)
+            # A rejection is waited out, as our own users do: the next plan may have the link back.
+            loops.wait_for(lambda: service.can_start(request_id), 3 * service.inventory.silence_s)
             path = service.dispatcher.path_of(request_id)
             if path is None or not service.can_start(request_id):
                 service.close_stock_request(request_id)

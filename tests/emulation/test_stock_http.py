@@ -1,6 +1,7 @@
 """What a stock HTTP client gets from the request router and the content servers."""
 
 import socket
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from urllib.parse import urlsplit
 
@@ -63,6 +64,21 @@ def test_a_download_that_loses_its_path_is_reset(cdn):
     with closing(connection), closing(response):
         cdn.controller.call(f"requests/{url.split('=')[1]}", "DELETE")
         until(lambda: connection.sock.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR))
+
+
+def test_a_request_outlasts_a_short_loss_of_its_links(cdn):
+    def state():
+        return cdn.controller.call("state")
+
+    cdn.links_answer = False
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            until(lambda: not state()["ready"])
+            url = pool.submit(cdn.url_of, "cold")
+            until(lambda: any(request["reason"] for request in state()["requests"]))
+        finally:
+            cdn.links_answer = True
+        assert cdn.ask(url.result(), "HEAD").status == 200
 
 
 def test_head_ignores_range(cdn):

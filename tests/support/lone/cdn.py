@@ -45,6 +45,7 @@ main()"""
 class Cdn:
     def __init__(self, controller, port):
         self.controller, self.port = controller, port
+        self.links_answer = True
 
     def connect(self, address):
         return http.client.HTTPConnection(address, self.port, timeout=60, source_address=(USER, 0))
@@ -82,15 +83,15 @@ def running_cdn(folder):
         command += ["--controller", f"http://127.0.0.1:{controller.api}"]
         log = stack.enter_context(open(folder / "agent.log", "w"))
         stack.callback(stack.enter_context(subprocess.Popen(command, stderr=log)).kill)
-        ended = threading.Event()
+        cdn, ended = Cdn(controller, port), threading.Event()
 
         def probe():
             samples = [{"a": a, "b": b, "rtt_ms": 1} for a, b in [("origin", "cell"), ("cell", "ue1")]]
             while not ended.wait(0.2):
-                controller.call("reports", "POST", {"agent": "probes", "samples": samples})
+                controller.call("reports", "POST", {"agent": "probes", "samples": samples * cdn.links_answer})
 
         (probing := threading.Thread(target=probe)).start()
         stack.callback(lambda: (ended.set(), probing.join()))
         until(lambda: controller.call("state")["ready"], 120)
-        yield Cdn(controller, port)
+        yield cdn
     assert "Traceback" not in (said := (folder / "agent.log").read_text()), said
