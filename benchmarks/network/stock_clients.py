@@ -1,7 +1,6 @@
 """Bursts of stock curls under each caching policy. Fails on a stall, a wrong byte or an open request."""
 
 import argparse
-import statistics
 import sys
 import time
 
@@ -10,7 +9,7 @@ from support.paths import scratch
 # isort: split
 from cellcache.controller.policies.registry import BUILT_IN
 from support.emulation import Emulation
-from support.stock_bursts import SCENARIO, download_in_bursts
+from support.stock_bursts import SCENARIO, download_in_bursts, user_shells
 
 
 def main() -> int:
@@ -20,19 +19,27 @@ def main() -> int:
     parser.add_argument("--downloads", type=int, default=2000, help="under each policy")
     parser.add_argument("--policy", action="append", choices=BUILT_IN, help="by default, all that cache")
     arguments, folder, broken = parser.parse_args(), scratch(), False
-    with Emulation(folder, SCENARIO, "--seed", str(arguments.seed)) as emulation:
+    print("| policy | completed | failed | stalled | corrupt | left open | longest (s) | in all (s) |")
+    print("|---" * 8 + "|")
+    with (
+        Emulation(folder, SCENARIO, "--seed", str(arguments.seed)) as emulation,
+        user_shells(emulation) as shells,
+    ):
         for policy in arguments.policy or caching:
             emulation.get("policy", "PUT", {"name": policy})
             started_s = time.monotonic()
             outcomes, seconds, left = download_in_bursts(
-                emulation, folder / policy, arguments.downloads, arguments.seed
+                emulation, shells, folder / policy, arguments.downloads, arguments.seed
             )
-            print(
-                f"{policy}: {dict(outcomes)}, {len(left)} requests left open; a download took a median "
-                f"{statistics.median(seconds):.2f} s and at most {max(seconds):.1f} s; "
-                f"{time.monotonic() - started_s:.0f} s in all",
-                flush=True,
-            )
+            others = [f"{count} {kind}" for kind, count in outcomes.items() if "(" in kind]
+            row = [policy, outcomes["completed"], "; ".join(others) or 0, outcomes["stalled"]]
+            row += [
+                outcomes["corrupt"],
+                len(left),
+                f"{max(seconds):.1f}",
+                round(time.monotonic() - started_s),
+            ]
+            print("|", " | ".join(map(str, row)), "|", flush=True)
             # A few may fail at once, when a handover takes the user away from its request router.
             served = outcomes["completed"] >= 0.95 * arguments.downloads
             broken |= bool(outcomes["stalled"] or outcomes["corrupt"] or left or not served)

@@ -2,7 +2,9 @@
 
 import random
 import re
+import subprocess
 from collections import Counter
+from contextlib import ExitStack, contextmanager
 
 from cellcache.emulation.agents.content import content_bytes
 from support.emulation import SLOWDOWN, until
@@ -23,7 +25,17 @@ SCENARIO = {
 _TIMED_OUT = "28"
 
 
-def download_in_bursts(emulation, folder, count, seed):
+@contextmanager
+def user_shells(emulation):
+    """By user, a shell on its host that reads commands from a pipe."""
+    with ExitStack() as stack:
+        yield {
+            user: stack.enter_context(emulation.start_cli("exec", user, "--", "sh", stdin=subprocess.PIPE))
+            for user in (f"ue{number}" for number in range(1, USERS + 1))
+        }
+
+
+def download_in_bursts(emulation, shells, folder, count, seed):
     """Gives the count of each outcome, each download's seconds, and the requests that stayed open."""
     chance, asked = random.Random(seed), {}
     curl = "curl -sL --parallel --parallel-immediate --no-progress-meter"
@@ -31,7 +43,7 @@ def download_in_bursts(emulation, folder, count, seed):
         f" --speed-limit 1 --speed-time {round(STALL_S * SLOWDOWN)} --connect-timeout {STALL_S * SLOWDOWN}"
     )
     curl += " -w '%{filename_effective} %{exitcode} %{http_code} %{time_total}\\n'"
-    scripts = {f"ue{number}": [] for number in range(1, USERS + 1)}
+    scripts = {user: [] for user in shells}
     for burst, first in enumerate(range(0, count, BURST)):
         names = chance.choices(list(SIZES), k=min(BURST, count - first))
         files = {f"{first + index}.bin": name for index, name in enumerate(names)}
@@ -39,12 +51,12 @@ def download_in_bursts(emulation, folder, count, seed):
         scripts[f"ue{burst % USERS + 1}"].append(f"{curl} {urls}\n")
         asked |= files
     folder.mkdir()
-    clients = []
-    for user, lines in scripts.items():
-        (folder / f"{user}.sh").write_text("".join(lines))
-        clients.append(emulation.start_cli("exec", user, "--", "sh", f"{user}.sh", cwd=folder))
+    for user, shell in shells.items():
+        (folder / f"{user}.sh").write_text("".join(scripts[user]))
+        print(f"cd '{folder}'; sh {user}.sh > {user}.txt; echo", file=shell.stdin, flush=True)
+    assert all(shell.stdout.readline() for shell in shells.values()), "a user's shell has ended"
     outcomes, seconds = Counter(), []
-    for line in "".join(client.communicate()[0] for client in clients).splitlines():
+    for line in "".join((folder / f"{user}.txt").read_text() for user in shells).splitlines():
         file, status, code, took_s = line.split()
         content = asked.pop(file)
         seconds.append(float(took_s) / SLOWDOWN)
