@@ -39,10 +39,11 @@ def emulate(
 ) -> None:
     """Run a scenario on a real emulated network. Needs root."""
     from cellcache.cli.printing import say
-    from cellcache.controller.policies.registry import load_policy
+    from cellcache.controller.policies.registry import load_policy, policy_name
     from cellcache.controller.process.arguments import check_runtime
     from cellcache.controller.web import access
     from cellcache.emulation.fidelity.slowdown import parse_slowdown
+    from cellcache.emulation.licence import check_licence
     from cellcache.emulation.preflight import check_fit, check_machine
     from cellcache.emulation.run.auto_slowdown import choose_slowdown
     from cellcache.emulation.run.job import Job
@@ -58,6 +59,7 @@ def emulate(
     check_runtime(runtime)
     found = check_machine(None if datapath == "auto" else datapath, capture)
     check_fit(world)
+    check_licence(chosen, policy_name(policy))
     listener = url = None
     if dashboard:
         try:

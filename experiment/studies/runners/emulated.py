@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from cellcache.controller.policies.registry import policy_name
+from cellcache.emulation.licence import check_licence
 from cellcache.emulation.preflight import check_fit, check_machine
 from cellcache.emulation.run.auto_slowdown import choose_slowdown
 from cellcache.emulation.run.job import Job as Emulation
@@ -59,7 +60,8 @@ def check_can_emulate(scenario: Scenario, policy_names: Sequence[str]) -> None:
     _require_root()
     check_machine(None, capture=False)
     for policy in policy_names:
-        check_fit(World(for_policy(scenario, policy)))
+        check_fit(World(own := for_policy(scenario, policy)))
+        check_licence(own, policy)
 
 
 def slowdown_for(scenario: Scenario, policies: Sequence[str], seed: int) -> float:
@@ -77,6 +79,9 @@ def slowdown_for(scenario: Scenario, policies: Sequence[str], seed: int) -> floa
 def run_emulated(jobs: Sequence[Job]) -> Generator[tuple[Job, Outcome], None, None]:
     """Each emulation writes its own folder, and its output goes to a .log file beside that."""
     _require_root()
+    # Now, and not when that policy's turn comes.
+    for name, job in {policy_name(job.policy): job for job in jobs}.items():
+        check_licence(for_policy(job.scenario, name), name)
     for job in jobs:
         scenario, log = job.resolved(), job.folder.with_suffix(".log")
         remove(job.folder)
