@@ -11,13 +11,16 @@ SERVING := $(if $(CELLCACHE_LISTEN),--listen $(CELLCACHE_LISTEN)) \
 	$(if $(CELLCACHE_TOKEN_FILE),--token-file $(CELLCACHE_TOKEN_FILE))
 # Benchmarks drive emulations with the tests' own tools.
 BENCH := env PYTHONPATH=tests:benchmarks $(BIN)/python
+# The network tests mostly wait for their scenarios' clocks, so two files run at a time. 0 runs one.
+TEST_JOBS ?= 2
+BY_FILE := --dist loadfile --no-loadscope-reorder
 REROUTE_TESTS := tests/integration/test_reroute.py
 
-.PHONY: help setup run test test-quick test-vm ryu test-ryu lint bench chaos
+.PHONY: help setup run test test-quick test-vm ryu test-ryu lint bench bench-datapaths chaos
 .NOTPARALLEL:
 
 help: ## List the targets
-	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 10
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 17
 
 setup: ## Install what `make run` needs, and no more
 	@scripts/setup.sh
@@ -27,22 +30,23 @@ run: setup ## Emulate the paper's network
 
 test: ## Run the tests, real emulations included
 	@scripts/setup.sh test
-	$(AS_ROOT) $(PYTEST) $(ARGS)
+	$(AS_ROOT) $(PYTEST) --numprocesses $(TEST_JOBS) $(BY_FILE) $(ARGS)
 
 test-quick: ## Run the tests that need no root, on all cores
 	@scripts/setup.sh test
-	$(PYTEST) -m "not network" --numprocesses auto $(ARGS)
+	$(PYTEST) -m "not network" --numprocesses auto $(BY_FILE) $(ARGS)
 
 test-vm: ## Run the reroute and handover tests on a stock kernel, under QEMU
 	@scripts/setup.sh vm
-	scripts/vm.sh env CELLCACHE_TEST_DATAPATH=kernel $(PYTEST) -v --timeout=1500 $(or $(ARGS),$(REROUTE_TESTS))
+	scripts/vm.sh env CELLCACHE_TEST_DATAPATH=kernel PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 \
+		$(PYTEST) -p pytest_timeout -v --timeout=1500 $(or $(ARGS),$(REROUTE_TESTS))
 
 ryu: ## Install Ryu 4.34, for --runtime ryu
 	@scripts/setup.sh ryu
 
 test-ryu: ## Run the reroute and handover tests on Ryu
 	@scripts/setup.sh test ryu
-	$(AS_ROOT) env CELLCACHE_TEST_RUNTIME=ryu $(PYTEST) $(or $(ARGS),$(REROUTE_TESTS))
+	$(AS_ROOT) env CELLCACHE_TEST_RUNTIME=ryu $(PYTEST) --numprocesses $(TEST_JOBS) $(or $(ARGS),$(REROUTE_TESTS))
 
 lint: ## Check style, types and layers
 	@scripts/setup.sh test
@@ -60,6 +64,10 @@ bench: ## Run the benchmarks, one after another
 	$(AS_ROOT) $(BENCH) benchmarks/network/route_setup.py
 	$(BENCH) benchmarks/network/endurance.py
 	$(BENCH) benchmarks/comparison/simulated.py
+
+bench-datapaths: ## Run the paper's network on both datapaths, the kernel's under QEMU
+	@scripts/setup.sh test vm
+	$(AS_ROOT) $(BENCH) benchmarks/network/datapaths.py $(ARGS)
 
 chaos: ## Break a running emulation at random, and check that it recovers
 	@scripts/setup.sh test

@@ -111,5 +111,6 @@ if wants vm; then packages+=(busybox-static cpio kmod qemu-system-x86 xz-utils z
 install_packages "${packages[@]}"
 make_environment
 if wants test || wants vm; then install_project '[dev]'; else install_project ''; fi
-compile_solvers
+# The guest of vm.sh has solvers of its own, compiled for its processor.
+if wants test || ! wants vm; then compile_solvers; fi
 if wants ryu; then install_ryu; fi

@@ -4,7 +4,8 @@
 #   scripts/vm.sh COMMAND...        (after `scripts/setup.sh vm`)
 #
 # The guest has no network card. It sees this machine's files read-only, under a layer in memory that takes
-# its writes. Only the folder in $VM_OUT, build/vm/run.*, is shared for writing; it is kept after a failure.
+# its writes. Only its /run/out is shared for writing. That is the folder in $CELLCACHE_VM_OUT, or else a new
+# build/vm/run.*, which is kept only after a failure.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -60,7 +61,8 @@ kvm_works() {
 [[ $(uname -m) == x86_64 ]] || fail "the guest runs this machine's programs on an amd64 kernel, so it needs amd64"
 [[ -d $work/kernel ]] || fetch_kernel
 release=$(ls "$work/kernel/lib/modules")
-out=$(mktemp -d "$work/run.XXXXXX")
+out=${CELLCACHE_VM_OUT:-$(mktemp -d "$work/run.XXXXXX")}
+mkdir -p "$out" && rm -f "$out/status"
 make_initramfs
 
 qemu=(qemu-system-x86_64 -nodefaults -no-reboot -display none -serial stdio -nic none -m 3G
@@ -83,19 +85,24 @@ export NUMBA_CPU_NAME=generic NUMBA_CACHE_DIR=$work/numba
 
 {
     printf 'mkdir -p /lib/modules && mount --bind %q /lib/modules && cd %q || exit\n' "$work/kernel/lib/modules" "$PWD"
-    printf 'export %q\n' HOME=/root LANG=C.UTF-8 TMPDIR=/run/tmp VM_OUT=/run/out "PATH=$PATH" \
+    printf 'export %q\n' HOME=/root LANG=C.UTF-8 TMPDIR=/run/tmp "PATH=$PATH" \
         "NUMBA_CPU_NAME=$NUMBA_CPU_NAME" "NUMBA_CACHE_DIR=$NUMBA_CACHE_DIR" \
         "CELLCACHE_TEST_SLOWDOWN=${CELLCACHE_TEST_SLOWDOWN:-$slowdown}"
     echo 'ip link set lo up'
     printf '%q ' "$@"
 } >"$out/job"
 
+# With fixed addresses, QEMU can reuse for one process the code that it translated for another.
 timeout --foreground -k 5 "${CELLCACHE_VM_TIMEOUT_S:-3600}" "${qemu[@]}" -initrd "$out/initramfs.cpio" \
-    -append 'console=ttyS0 panic=-1 quiet loglevel=3 mitigations=off cryptomgr.notests' \
+    -append 'console=ttyS0 panic=-1 quiet loglevel=3 mitigations=off cryptomgr.notests norandmaps init_on_alloc=0' \
     -virtfs local,path=/,mount_tag=host,security_model=none,readonly=on,multidevs=remap \
     -virtfs "local,path=${out//,/,,},mount_tag=out,security_model=none" </dev/null || true
 
 [[ -s $out/status ]] || { say "the guest crashed or ran out of time; see above, and $out" >&2; exit 1; }
 status=$(<"$out/status")
-if ((status)); then say "the command failed with status $status; see $out" >&2; else rm -rf "$out"; fi
+if ((status)); then
+    say "the command failed with status $status; see $out" >&2
+elif [[ -z ${CELLCACHE_VM_OUT:-} ]]; then
+    rm -rf "$out"
+fi
 exit "$status"

@@ -1,3 +1,4 @@
+import fcntl
 import os
 import signal
 
@@ -7,6 +8,25 @@ import pytest
 def pytest_configure():
     # A shell's background jobs ignore Ctrl-C, and so would every command that the tests interrupt.
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_collection_modifyitems(items):
+    """Files that build networks take longest, so they go first, and short ones fill the gaps."""
+    slow = {item.path for item in items if item.get_closest_marker("network")}
+    items.sort(key=lambda item: item.path not in slow)
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_runtest_protocol(item):
+    """Network tests share a lock, which a test that is marked `alone` takes for itself."""
+    if not (hasattr(item.config, "workerinput") and item.get_closest_marker("network")):
+        return (yield)
+    lock = os.open(os.path.dirname(item.config.option.basetemp), os.O_RDONLY)  # The workers' common folder.
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX if item.get_closest_marker("alone") else fcntl.LOCK_SH)
+        return (yield)
+    finally:
+        os.close(lock)
 
 
 def pytest_runtest_setup(item):

@@ -10,7 +10,8 @@ import pytest
 from cellcache.experiment.results.recorder import read_results
 from support.emulation import Emulation, until
 
-pytestmark = pytest.mark.network
+# Alone, since the kernel gives the number of a namespace that has gone to the next one that is made.
+pytestmark = [pytest.mark.network, pytest.mark.alone]
 
 
 def namespaces_in_use():
