@@ -72,7 +72,7 @@ if kvm_works; then
     qemu+=(-accel kvm -cpu host -smp 2)
     slowdown=1
 else
-    # The guest's clock counts its instructions, so neither slow emulation nor a busy host makes it late.
+    # The guest's clock counts its instructions, so slow emulation does not make it late.
     say "Linux $release, under software emulation (some minutes)"
     qemu+=(-accel tcg -cpu Nehalem -icount shift=0)
     slowdown=2
