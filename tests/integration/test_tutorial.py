@@ -19,6 +19,11 @@ def commands():
         yield from [block] if "<<" in block else block.replace("\\\n", "").splitlines()
 
 
+def rtts_ms(said):
+    """Those that ping printed, in scenario time."""
+    return [float(rtt) / SLOWDOWN for rtt in re.findall(r"time=([\d.]+) ms", said)]
+
+
 def test_the_tutorial_does_what_it_says(tmp_path):
     steps, environment = commands(), {**os.environ, "no_proxy": "127.0.0.1"}
     prelude = f'set -o pipefail; sudo() {{ "$@"; }}; cellcache() {{ {shlex.join(CELLCACHE)} "$@"; }}\n'
@@ -41,8 +46,15 @@ def test_the_tutorial_does_what_it_says(tmp_path):
         shows(DIRECT)
         assert "actions=output" in run(next(steps))
         assert run(next(steps)).startswith("20000 bytes from http://10.")
+        to_cache, to_origin = (min(rtts_ms(run(next(steps)))) for _ in range(2))
+        assert to_cache < 19 <= to_origin
+        assert "on demand    ue2 - sbs2 - mbs1 - origin\n" in run(next(steps))
         run(next(steps))
-        assert float(re.search(r"= [\d.]+/[\d.]+/([\d.]+)/", run(next(steps)))[1]) > 10 * SLOWDOWN
+        _, to_cache, under_load = run(next(steps)).split("PING")
+        assert min(rtts_ms(to_cache)) < 19 and max(rtts_ms(under_load)) > to_origin + 10
+        assert "receiver" in (tmp_path / "iperf3.txt").read_text()
+        run(next(steps))
+        assert max(rtts_ms(run(next(steps)))) > 10
         shows(DETOUR)
         metrics = run(next(steps).replace("http://127.0.0.1:8080", emulation.url))
         assert float(re.search(r'a="mbs1",b="sbs1"} (.*)', metrics)[1]) > 0.008
