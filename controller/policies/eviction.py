@@ -1,5 +1,6 @@
 """The placement while a policy changes it, and the order in which LRU, LFU and SIEVE evict from it."""
 
+import math
 from collections import defaultdict
 from typing import Any
 
@@ -23,12 +24,16 @@ class Caches:
                 self.copies[name].append(station)
         self.busy: set[Copy] = set()
         """Copies that are being read, and so are not evicted."""
+        self._too_large_mb: dict[str, float] = {}
+        """By station, a size for which there was no room. Busy copies stay busy, so there will be none."""
         self.remember: dict[str, Any] = {}
         """For the policy's state. By station, it holds SIEVE's hand and visited contents."""
 
     def victims(self, station: str, name: str) -> list[str] | None:
         """The idle copies that would have to go for the content to fit. None if it cannot be placed."""
         content, placed = self._library[name], self.placement[station]
+        if content.size_mb >= self._too_large_mb.get(station, math.inf):
+            return None
         if not may_keep(station, self.storage_mb[station], content):
             return None
         free_mb = self.storage_mb[station] - sum([self._library[other].size_mb for other in placed])
@@ -38,7 +43,10 @@ class Caches:
             free_mb += self._library[other].size_mb
             if free_mb >= content.size_mb:
                 break
-        return victims if free_mb >= content.size_mb else None
+        if free_mb >= content.size_mb:
+            return victims
+        self._too_large_mb[station] = content.size_mb
+        return None
 
     def place(self, station: str, name: str, victims: list[str]) -> None:
         if victims and self._rule == "sieve":

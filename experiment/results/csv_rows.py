@@ -3,15 +3,19 @@
 import csv
 import io
 import math
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, get_args, get_type_hints
+
+from pydantic_core import to_json
 
 from cellcache.experiment.results.tables import Row
 from cellcache.topology.errors import InputError
 
 # A spreadsheet runs a cell that starts with one of these. The apostrophe is the escape, so it is escaped too.
 _FORMULA = ("=", "+", "-", "@", "\t", "\r", "'")
+_NOT_PLAIN = re.compile(f'^[{re.escape("".join(_FORMULA))}]|[,"\\r\\n]')
 
 
 def _cell(value: Any) -> Any:
@@ -22,22 +26,24 @@ def _cell(value: Any) -> Any:
     return int(value) if isinstance(value, bool) else value
 
 
-def _cells(column: Sequence[Any]) -> Iterable[Any]:
-    """Most columns can be written as they are, and finding that out is much quicker than going by cell."""
+def _plain(column: Sequence[Any]) -> Sequence[str] | None:
+    """The column as text, if it needs no escapes or quotes. This is much quicker than going by cell."""
     kinds = set(map(type, column))
-    if kinds == {str} and not any(text.startswith(_FORMULA) for text in set(column)):
+    if kinds <= {int, float, type(None)}:
+        return to_json(column, inf_nan_mode="null").decode()[1:-1].replace("null", "").split(",")
+    if kinds == {str} and not any(map(_NOT_PLAIN.search, set(column))):
         return column
-    if kinds <= {int, type(None)} or (
-        kinds <= {float, type(None)} and math.isfinite(sum(filter(None, column)))
-    ):
-        return column
-    return map(_cell, column)
+    return None
 
 
 def csv_text(rows: Iterable[Iterable[Any]]) -> str:
     """The rows must be of one length."""
+    columns = list(zip(*rows, strict=True))
+    plain = list(filter(None, map(_plain, columns)))
+    if len(plain) == len(columns) > 1:
+        return "\r\n".join(map(",".join, zip(*plain, strict=True))) + "\r\n"
     text = io.StringIO()
-    csv.writer(text).writerows(zip(*map(_cells, zip(*rows, strict=True)), strict=True))
+    csv.writer(text).writerows(zip(*(map(_cell, column) for column in columns), strict=True))
     return text.getvalue()
 
 

@@ -15,7 +15,7 @@ Points = NDArray[np.float64]
 """One row of x and y, in metres, for each user."""
 
 _KEPT = 2  # The most cells that a user holds.
-_FEW_PAIRS = 1000  # Of a point and a cell. Up to here, measuring them all is quicker than asking the trees.
+_FEW_PAIRS = 3000  # Of a point and a cell. Up to here, measuring them all is quicker than asking the trees.
 _FAR_M = 1e9  # Puts a cell that does not cover behind all that do.
 
 

@@ -1,0 +1,72 @@
+"""The simulator's speed under `lru`, in the release and now; or its time and memory on very long runs.
+
+Each run is a process of its own. Its CPU time runs from loading the scenario until the results are on disk.
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+from typing import NamedTuple
+
+from common.doc_tables import print_table
+from common.release import release_environment
+
+CASES = {
+    "`paper`": {"events": 1500},
+    "`paper` with 100,000 contents": {"events": 500, "library.count": 100_000},
+    "`paper` with 10,000 users": {"events": 200, "users.count": 10_000},
+    "`paper` with a request every 50 events": {"events": 4000, "requests.rate": 0.02},
+}
+REQUESTS_AN_EVENT = 5
+RUN = """
+import json, resource, sys, time
+from pathlib import Path
+from cellcache.experiment.api import load_scenario, simulate
+simulate(load_scenario("tiny"), "lru")  # Imports and compiled code load once, whatever a run's length.
+started_s = time.process_time()
+summary = simulate(load_scenario("paper", json.loads(sys.argv[1])), "lru", out=Path("out")).summary
+cpu_s, peak_kib = time.process_time() - started_s, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+print(json.dumps([summary["requests"]["completed"], cpu_s, peak_kib * 1024 / 1e6]))
+"""
+
+
+class Cost(NamedTuple):
+    requests: int
+    cpu_s: float
+    peak_mb: float
+
+    @property
+    def rate(self) -> float:
+        return self.requests / self.cpu_s
+
+
+def cost(settings: dict[str, int], environment: dict[str, str] | None = None) -> Cost:
+    with tempfile.TemporaryDirectory() as folder:
+        words = [sys.executable, "-c", RUN, json.dumps({"seed": 1, **settings})]
+        return Cost(*json.loads(subprocess.check_output(words, env=environment, cwd=folder)))
+
+
+def against_release() -> None:
+    rows = []
+    for name, settings in CASES.items():
+        before, now = cost(settings, release_environment()), cost(settings)
+        rates = [f"{before.rate:,.0f}", f"{now.rate:,.0f}", f"{now.rate / before.rate:.1f}"]
+        rows.append([name, f"{now.requests:,}", *rates])
+    print_table(["scenario", "requests", "release (requests/s)", "now (requests/s)", "ratio"], rows)
+
+
+def long_runs(sizes: list[int]) -> None:
+    costs = [cost({"events": requests // REQUESTS_AN_EVENT}) for requests in sizes]
+    print_table(
+        ["requests", "CPU (s)", "requests/s", "peak memory (MB)"],
+        ([f"{figure:,.0f}" for figure in (c.requests, c.cpu_s, c.rate, c.peak_mb)] for c in costs),
+    )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--requests", type=int, nargs="+", help="run `paper` for about this many requests")
+    options = parser.parse_args()
+    long_runs(options.requests) if options.requests else against_release()
