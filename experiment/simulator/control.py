@@ -16,15 +16,8 @@ from cellcache.controller.policies.registry import Policy
 from cellcache.experiment.results.tables import FlowRow, PlanRow, Row
 from cellcache.experiment.simulator.caches import Caches
 from cellcache.experiment.simulator.clock import Clock
+from cellcache.experiment.simulator.fitted import PLAN_S_PER_REQUEST, SET_UP_S, SOLVE_S_PER_PAIR
 
-REPORT_S = 0.012
-"""From a request's opening until the controller has heard of it."""
-PLAN_S_PER_REQUEST = 0.0001
-"""For each open request: the snapshot, a simple policy, the validator and the fills."""
-SOLVE_S_PER_PAIR = 0.000_005
-"""For each pair of a station and a request, if the policy solves a program, which its plan's bound shows."""
-INSTALL_S = 0.010
-"""From a plan until the switches have confirmed its paths and the users have been told."""
 RESTART_S = 2.0
 """Assumed for a controller that is killed."""
 
@@ -98,7 +91,7 @@ class Control:
         snapshot = problem.snapshot
         solving_s = 0.0 if decision.plan.bound is None else SOLVE_S_PER_PAIR * len(snapshot.stations)
         planning_s = (PLAN_S_PER_REQUEST + solving_s) * len(snapshot.requests)
-        return REPORT_S + min(planning_s, self._core.layout.planning.deadline_ms / 1000) + INSTALL_S
+        return SET_UP_S + min(planning_s, self._core.layout.planning.deadline_ms / 1000)
 
     def _enforce(self, decision: Decision) -> None:
         memory, plan, self._busy = self._core.memory, decision.plan, False

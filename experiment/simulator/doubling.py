@@ -28,6 +28,9 @@ class DoublingLinks(Links):
         self._flows = Counter(direction for route in counted for direction in pairwise(route))
         self._flows.update(background)
 
+    def remeasure(self) -> None:
+        """The controller knows the law's RTTs exactly."""
+
     def estimates_ms(self, now_s: float, links: Iterable[Direction]) -> dict[Direction, float | None]:
         return {ends: self._rtt_ms(*ends) if ends in self.lanes else None for ends in links}
 

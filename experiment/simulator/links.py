@@ -19,6 +19,8 @@ class Lane:
     back: "Lane | None" = field(default=None, repr=False, compare=False)
     """The other direction. Nothing queues on the way up from a user."""
     background: bool = False
+    error_ms: float = 0.0
+    """What the probes add to its RTT at present."""
     reached_s: float = 0.0
     """When the latest transfer reaches the lane. That may be a little ahead of the clock."""
     paid_s: float = 0.0
@@ -49,6 +51,10 @@ class Links(ABC):
         for direction in (*self._background, *background):
             self.lanes[direction].background = direction in background
         self._background = background
+
+    @abstractmethod
+    def remeasure(self) -> None:
+        """Draw the errors of the estimates afresh."""
 
     @abstractmethod
     def estimates_ms(self, now_s: float, links: Iterable[Direction]) -> dict[Direction, float | None]:

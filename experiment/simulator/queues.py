@@ -7,17 +7,12 @@ from itertools import pairwise
 
 from cellcache.controller.plan import Route
 from cellcache.controller.planning.rtt import WINDOW
+from cellcache.experiment.simulator.fitted import EXCHANGE_S, LOST_AGAIN, PROBE_ERROR_MS, TAIL_PACKETS
 from cellcache.experiment.simulator.links import Lane, Links
 from cellcache.topology.world.background import Direction
 from cellcache.topology.world.world import World
 
 PROBE_INTERVAL_S = 0.25
-EXCHANGE_S = 0.002
-"""What the two agents spend on one HTTP exchange. Fitted."""
-TAIL_PACKETS = 1.5
-"""A loss this near a transfer's end has no later packet to reveal it. Fitted."""
-LOST_AGAIN = 0.2
-"""The chance that what is sent again after a time-out meets a full queue too. Fitted."""
 
 _FRAME_BYTES, _PAYLOAD_BYTES = 1514, 1448  # Of a full TCP packet at an MTU of 1,500.
 _BURST_BYTES = 3 * _FRAME_BYTES  # HTB sends a packet while it has any token left, so one more than its burst.
@@ -48,6 +43,13 @@ class QueueLinks(Links):
         self._loss, self._jitter_ms = scenario.radio.loss, scenario.radio.jitter_ms
         self._random = random.Random(scenario.seed)
         self._connected: set[tuple[str, str]] = set()
+        self._errors = random.Random(f"probes {scenario.seed}")
+        pairs = sorted(sorted((link.a, link.b)) for link in world.links)
+        self._wires = [(self.lanes[a, b], self.lanes[b, a]) for a, b in pairs]
+
+    def remeasure(self) -> None:
+        for forth, back in self._wires:
+            forth.error_ms = back.error_ms = PROBE_ERROR_MS * self._errors.random()
 
     def _standing_s(self, time_s: float, lane: Lane) -> float:
         """The queue that a background flow keeps: cubic fills it, backs off, and soon is near full again."""
@@ -85,7 +87,7 @@ class QueueLinks(Links):
             rtt_ms, back = self._jittered_ms(lane) if jitter_ms and lane.radio else lane.rtt_ms, lane.back
             if lane.background or lane.probed_s or (back and (back.background or back.probed_s)):
                 rtt_ms += self._probed_s(lane, first) * 1000
-            found[ends] = rtt_ms
+            found[ends] = rtt_ms + lane.error_ms
         return found
 
     def _probed_s(self, forth: Lane, first: int) -> float:

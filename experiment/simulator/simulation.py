@@ -1,6 +1,9 @@
 """A run without a network: the controller's own core, on the emulation's workload, in simulated time."""
 
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 
 from cellcache.controller.planning.state import NetworkState
@@ -19,8 +22,28 @@ from cellcache.topology.world.world import Event, World
 
 _HANDOVER_EVENTS = 0.3  # By then a user has left its old cells, and probes have measured the new ones.
 _BATCH_ROWS = 10_000
+_BATCH_EVENTS = 32
+_OBJECTS_A_COLLECTION = 100_000
 
 
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """A run makes millions of small objects and next to no cycles, so looking for cycles is wasted time."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+
+
+def _in_batches(events: Iterator[Event]) -> Iterator[Event]:
+    """The same events. Made several at a time, they find numpy's code still in the processor's cache."""
+    while True:
+        yield from list(islice(events, _BATCH_EVENTS))
+
+
+@_collecting_seldom()
 def simulate(
     scenario: Scenario,
     policy: str = "network-aware",
@@ -37,7 +60,7 @@ def simulate(
     recorder = Recorder(out, world.scenario, chosen.name, "simulated")
     run = _Run(world, chosen, recorder.add)
     try:
-        for event in world.events():
+        for event in _in_batches(world.events()):
             if not run.play(event):
                 break
             if recorder.unwritten() > _BATCH_ROWS:
@@ -80,6 +103,8 @@ class _Run:
         happening = readers or event.arrivals or event.faults or self._faults or clock.pending()
         if busy := happening or not self.control.at_rest:
             self._network.links.load(event.background, routes)
+            if self.control.heeds_rtts:
+                self._network.links.remeasure()
             self._begin(event)
             clock.run_until((event.index + 0.5) * event_s)
             self._sample(event)

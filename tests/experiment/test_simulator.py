@@ -211,3 +211,17 @@ def test_a_policy_is_found_by_its_entry_point(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(Path(EXAMPLE).parent)
     summary = simulate(line(0), "mine").summary
     assert (summary["policy"], summary["hit_ratio"]) == ("mine", 1)
+
+
+def test_a_route_takes_longer_to_set_up_under_a_solver_and_with_more_requests():
+    def route_wait_ms(policy, count):
+        return simulate(line(*[0] * count), policy).summary["route_wait_ms"]["mean"]
+
+    assert 0 < route_wait_ms("lru", 1) < route_wait_ms("lru", 20) < route_wait_ms("network-aware", 20)
+
+
+def test_probes_of_an_idle_link_differ_a_little_and_its_packets_do_not():
+    results = simulate(line(0), "network-aware")
+    probed = [row.rtt_ms for row in results.tables["links"] if row.b == "sbs1"]
+    assert len(set(probed)) == len(probed) > 5 and min(probed) >= 1 and max(probed) < 1.3
+    assert results.summary["latency_ms"]["p50"] == 1
