@@ -5,6 +5,7 @@ to the device at the link's other end when it is due. It then passes that device
 It takes JSON messages on the socket that is its standard input: a list of patches, or "stats".
 """
 
+import ctypes
 import gc
 import heapq
 import json
@@ -15,13 +16,21 @@ import struct
 import time
 from collections import Counter
 from dataclasses import dataclass
+from functools import cache
 from itertools import count
 
 _ETH_P_ALL = 3
 _SO_SNDBUFFORCE, _SO_RCVBUFFORCE, _SO_TIMESTAMPNS = 32, 33, 35
 _SOL_PACKET, _PACKET_STATISTICS, _PACKET_IGNORE_OUTGOING = 263, 6, 23
 _TIMESPEC = struct.Struct("ll")
+_SO_ATTACH_FILTER = 26
+_INSTRUCTION = struct.Struct("HBBI")
+_LOAD, _JUMP_IF_EQUAL, _RETURN, _INTERFACE_INDEX = 0x20, 0x15, 0x06, 0xFFFFF008
+_MOST_FILTERED = 400  # Older kernels take no filter much longer.
 _BUCKET_S = 0.00005
+
+
+_index = cache(socket.if_nametoindex)
 
 
 @dataclass(slots=True)
@@ -31,6 +40,22 @@ class _Direction:
     jitter_s: float = 0
     loss: float = 0
     last_due_s: float = 0
+
+
+def _hear_only(frames: socket.socket, devices: set[str]) -> None:
+    """Other devices' frames are the kernel's to carry, and must not wake us."""
+    accept, program = (_RETURN, 0, 0, 0xFFFF), []
+    if len(devices) > _MOST_FILTERED:
+        program.append(accept)
+    else:
+        program.append((_LOAD, 0, 0, _INTERFACE_INDEX))
+        for device in devices:
+            program += [(_JUMP_IF_EQUAL, 0, 1, _index(device)), accept]
+        program.append((_RETURN, 0, 0, 0))
+    code = ctypes.create_string_buffer(b"".join(_INSTRUCTION.pack(*step) for step in program))
+    frames.setsockopt(
+        socket.SOL_SOCKET, _SO_ATTACH_FILTER, struct.pack("HP", len(program), ctypes.addressof(code))
+    )
 
 
 class DelayLine:
@@ -45,6 +70,7 @@ class DelayLine:
         frames.setblocking(False)
         self._directions: dict[str | tuple[str, bytes], _Direction] = {}
         self._waiting: list[tuple[float, int, bytes, tuple[str, int]]] = []
+        self._devices: set[str] = set()
         self._order = count()
         self._lateness: Counter[int] = Counter()
 
@@ -78,7 +104,8 @@ class DelayLine:
         seconds, nanoseconds = _TIMESPEC.unpack(stamps[0][2])
         due_s = seconds + nanoseconds / 1e9 + direction.delay_s
         if direction.jitter_s:
-            due_s += random.uniform(-min(direction.jitter_s, direction.delay_s), direction.jitter_s)
+            # As in netem, a draw that would make the delay negative makes it none.
+            due_s += max(random.uniform(-direction.jitter_s, direction.jitter_s), -direction.delay_s)
         direction.last_due_s = due_s = max(due_s, direction.last_due_s)  # A link does not reorder.
         heapq.heappush(self._waiting, (due_s, next(self._order), frame, direction.out))
 
@@ -94,6 +121,9 @@ class DelayLine:
                 json.dumps({"frames": frames, "dropped": dropped, "late_p99_ms": p99_ms}).encode()
             )
             return
+        if new := {device for device, _, out, *_ in message if out} - self._devices:
+            self._devices |= new
+            _hear_only(self._frames, self._devices)
         for device, mac, out, delay_ms, jitter_ms, loss in message:
             key = (device, bytes.fromhex(mac.replace(":", ""))) if mac else device
             if out is None:

@@ -49,7 +49,8 @@ class Links:
             delay_ms = max(0, link.rtt_ms - self._wired_overhead_ms) / 2
             shape = _in_real_time(link.rate_mbps, delay_ms, loss=link_key(link.a, link.b) in silent)
             one, other = ends[link.a, link.b], ends[link.b, link.a]
-            shapes |= {Direction(one, other): shape, Direction(other, one): shape}
+            ways = Direction(one, other), Direction(other, one)
+            shapes |= zip(ways, self.medium.both_ways(shape), strict=True)
         self.medium.apply(shapes)
         for up, links in ((True, self._down - set(down)), (False, set(down) - self._down)):
             self.medium.set_up([ends[end] for a, b in links for end in ((a, b), (b, a))], up)
@@ -75,7 +76,8 @@ class Links:
                     changes |= dict.fromkeys(self._directions(user, radio, old.station))
                 if new:
                     ways = self._directions(user, radio, new.station)
-                    changes |= dict.fromkeys(ways, self._shape(new, self.medium.shapes.get(ways[0])))
+                    shape = self._shape(new, self.medium.shapes.get(ways[0]))
+                    changes |= zip(ways, self.medium.both_ways(shape), strict=True)
             self.attached[user] = after
         self.medium.apply(changes)
 

@@ -8,16 +8,11 @@ carries frames across and delays them: tc's mirred and netem, or the delay line.
 import json
 import math
 import re
-import socket
-import subprocess
-import sys
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from cellcache.controller import clock
-from cellcache.emulation.net.namespaces import batch, entered, make_real_time, run
-from cellcache.topology.errors import RunError
+from cellcache.emulation.net.namespaces import batch, run
 
 _FRAME_BYTES = 1514
 _BURST_BYTES = 2 * _FRAME_BYTES
@@ -57,8 +52,10 @@ class Medium(ABC):
         lines = []
         for way, shape in sorted(changes.items(), key=lambda change: change[1] is not None):
             old, where = self.shapes.pop(way, None), f"dev {way.out} parent 1:"
+            was, will_be = (one is not None and self._redirects(way, one) for one in (old, shape))
+            if was and not will_be:
+                lines.append(self._disconnect(way))
             if shape is None:
-                lines += self._disconnect(way)
                 lines += [f"filter del {where} prio {way.number}", f"class del {where} classid {_class(way)}"]
                 continue
             self.shapes[way] = shape
@@ -79,9 +76,14 @@ class Medium(ABC):
                     f"filter add {where} prio {way.number} protocol all u32 match {match}"
                     f" flowid {_class(way)}"
                 )
-                lines += self._connect(way)
+            if will_be and not was:
+                lines.append(self._connect(way))
         batch(self.pid, "tc", lines)
         self._changed(changes)
+
+    def both_ways(self, shape: Shape) -> tuple[Shape, Shape]:
+        """The shapes of a link's two directions, downstream first, that together make twice this delay."""
+        return shape, shape
 
     def set_up(self, devices: list[str], up: bool) -> None:
         """The node at a device's other end sees its carrier come and go."""
@@ -125,11 +127,22 @@ class Medium(ABC):
     @abstractmethod
     def _leaf_is(self, qdisc: dict[str, Any], shape: Shape) -> bool: ...
 
-    def _connect(self, way: Direction) -> list[str]:
-        return []
+    @abstractmethod
+    def _redirects(self, way: Direction, shape: Shape) -> bool:
+        """Whether the kernel carries this direction's frames across."""
 
-    def _disconnect(self, way: Direction) -> list[str]:
-        return []
+    def _allow_redirects(self, devices: list[str]) -> None:
+        batch(self.pid, "tc", (f"qdisc add dev {device} ingress" for device in devices))
+
+    def _connect(self, way: Direction) -> str:
+        match = f"ether dst {way.receiver}" if way.receiver else "u32 0 0"
+        return (
+            f"filter add dev {way.device} ingress prio {way.number} protocol all u32 match {match}"
+            f" action mirred egress redirect dev {way.out}"
+        )
+
+    def _disconnect(self, way: Direction) -> str:
+        return f"filter del dev {way.device} ingress prio {way.number}"
 
     def _changed(self, changes: Changes) -> None:
         return
@@ -152,7 +165,7 @@ class NetemMedium(Medium):
 
     def __init__(self, pid: int, devices: list[str], queue_ms: float) -> None:
         super().__init__(pid, devices, queue_ms)
-        batch(pid, "tc", (f"qdisc add dev {device} ingress" for device in devices))
+        self._allow_redirects(devices)
 
     def _leaf(self, shape: Shape) -> str:
         # netem's limit also counts the frames that it is delaying. Its `rate` stops jitter from reordering.
@@ -169,56 +182,5 @@ class NetemMedium(Medium):
             delay_ms, shape.delay_ms, rel_tol=0.01, abs_tol=0.01
         )
 
-    def _connect(self, way: Direction) -> list[str]:
-        match = f"ether dst {way.receiver}" if way.receiver else "u32 0 0"
-        return [
-            f"filter add dev {way.device} ingress prio {way.number} protocol all u32 match {match}"
-            f" action mirred egress redirect dev {way.out}"
-        ]
-
-    def _disconnect(self, way: Direction) -> list[str]:
-        return [f"filter del dev {way.device} ingress prio {way.number}"]
-
-
-class DelayLineMedium(Medium):
-    """A bare kernel: HTB and a byte queue, with the delay line in front."""
-
-    _PATCHES_A_MESSAGE = 16  # Frames wait while the delay line reads one.
-
-    def __init__(self, pid: int, devices: list[str], queue_ms: float) -> None:
-        super().__init__(pid, devices, queue_ms)
-        self._control, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
-        with theirs, entered(pid):
-            command = [sys.executable, "-m", "cellcache.emulation.net.delay_line"]
-            self._process = subprocess.Popen(command, stdin=theirs.fileno())
-        self.statistics()
-        make_real_time(self._process.pid, 20)
-
-    def statistics(self) -> dict[str, float]:
-        self._tell("stats")
-        if not (answer := self._control.recv(1024)):
-            raise RunError("the delay line died, so no link works")
-        figures = json.loads(answer)
-        return {**figures, "late_p99_ms": figures["late_p99_ms"] / clock.slowdown()}
-
-    def _leaf(self, shape: Shape) -> str:
-        return f"bfifo limit {self._queue_bytes(shape)}"
-
-    def _leaf_is(self, qdisc: dict[str, Any], shape: Shape) -> bool:
-        return bool(qdisc.get("kind") == "bfifo" and qdisc["options"]["limit"] == self._queue_bytes(shape))
-
-    def _changed(self, changes: Changes) -> None:
-        patches = [
-            (way.device, way.receiver, way.out, *shape[1:])
-            if shape
-            else (way.device, way.receiver, None, 0, 0, 0)
-            for way, shape in sorted(changes.items(), key=lambda change: change[1] is not None)
-        ]
-        for start in range(0, len(patches), self._PATCHES_A_MESSAGE):
-            self._tell(patches[start : start + self._PATCHES_A_MESSAGE])
-
-    def _tell(self, message: object) -> None:
-        try:
-            self._control.send(json.dumps(message).encode())
-        except OSError:
-            raise RunError("the delay line died, so no link works") from None
+    def _redirects(self, way: Direction, shape: Shape) -> bool:
+        return True

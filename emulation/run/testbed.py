@@ -11,10 +11,11 @@ from cellcache.emulation.attach.registry import Running
 from cellcache.emulation.fidelity.calibration import calibrate
 from cellcache.emulation.fidelity.idle_loops import keep_cores_awake
 from cellcache.emulation.net.addressing import host_name, hosts_file, inventory_of, with_paths_on_demand
+from cellcache.emulation.net.delay_line_medium import DelayLineMedium
 from cellcache.emulation.net.links import Cells, Links
 from cellcache.emulation.net.namespaces import run
 from cellcache.emulation.net.network import Network, Progress
-from cellcache.emulation.net.shaping import DelayLineMedium, NetemMedium
+from cellcache.emulation.net.shaping import NetemMedium
 from cellcache.emulation.run.capture import Captures
 from cellcache.emulation.run.job import Job
 from cellcache.emulation.run.supervisor import OPENFLOW_PORT, AgentProcess, ControllerProcess
