@@ -62,6 +62,7 @@ def visit(running: Running, pid: int, job: Callable[[], int]) -> int:
             f"divide their times by {slowdown:g}, and multiply their rates by it",
             file=sys.stderr,
         )
+    running.call("PUT", "emulation/visitors")
     _join(running, pid)
     sys.stdout.flush()
     signal.pthread_sigmask(signal.SIG_BLOCK, (*_PASSED_ON, signal.SIGCHLD))

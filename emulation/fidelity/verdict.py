@@ -14,6 +14,7 @@ _NOTABLE_STEAL = 0.02
 _MOST_EVENT_LATENESS = 0.1
 _MOST_AGENT_LATENESS = 0.02
 _MOST_DELAY_LINE_LATENESS_MS = 0.5
+_MOST_ROUTE_SETUP_MS = 50
 _LEAST_QUIET_IN_TOLERANCE = 0.75
 _MOST_STAND_IN_SHARE = 0.01
 _MOST_UNANSWERED_SHARE = 0.01
@@ -41,6 +42,8 @@ class Readings:
     misshaped: Sequence[str]
     requests: int
     completed_requests: int
+    route_setup_s: Sequence[float]
+    """From each request's opening until its first path was confirmed, which is all computing time."""
     stand_in_requests: int
     latency_samples: int
     """Those that were sent along a route."""
@@ -125,7 +128,14 @@ def _links(readings: Readings, errors: Sequence[float], held: float | None) -> I
     yield _Check(count > 0, f"{count} link directions do not read back from tc as they were set")
 
 
-def _requests(readings: Readings) -> Iterator[_Check]:
+def _requests(readings: Readings, setup_ms: float | None) -> Iterator[_Check]:
+    if readings.completed_requests or setup_ms is not None:
+        yield _lateness(
+            "the time to set up a route",
+            setup_ms,
+            _MOST_ROUTE_SETUP_MS,
+            "a route took {:.0f} ms to set up (median), so the waits measure the controller",
+        )
     stood_in, unanswered = readings.stand_in_requests, readings.unanswered_samples
     yield _overload(
         stood_in > _MOST_STAND_IN_SHARE * readings.requests,
@@ -145,11 +155,13 @@ def judge(readings: Readings) -> dict[str, Any]:
     headroom, steal = readings.cpu or (None, None)
     errors = [abs(rtt_ms - set_ms) / tolerance_ms(set_ms) for rtt_ms, set_ms in readings.quiet_links]
     held = sum(error <= 1 for error in errors) / len(errors) if errors else None
+    setup_ms = 1000 * float(np.median(readings.route_setup_s)) if readings.route_setup_s else None
     figures = {
         "cpu_headroom": headroom,
         "cpu_steal": steal,
         "event_late_p95_ms": _p95_ms(readings.event_lateness_s),
         "agent_late_p95_ms": _p95_ms(readings.agent_lateness_s),
+        "route_setup_p50_ms": setup_ms,
         "quiet_links_in_tolerance": held,
         "delay_line": readings.delay_line,
         "misshaped_links": len(readings.misshaped),
@@ -157,7 +169,7 @@ def judge(readings: Readings) -> dict[str, Any]:
         "unanswered_without_fault": readings.unanswered_samples,
         "calibration": readings.calibration,
     }
-    checks = [*_machine(readings, figures), *_links(readings, errors, held), *_requests(readings)]
+    checks = [*_machine(readings, figures), *_links(readings, errors, held), *_requests(readings, setup_ms)]
     reasons = [*(check.reason for check in checks if check.failed), *readings.troubles]
     if reasons and steal is not None and steal > _NOTABLE_STEAL:
         reasons.append(f"this virtual machine's host took {steal:.0%} of its CPU time, which may be why")

@@ -8,6 +8,7 @@ from typing import Any
 
 from cellcache.controller import clock
 from cellcache.emulation.net.namespaces import batch, entered, make_real_time
+from cellcache.emulation.net.redirects import allowing, can_redirect
 from cellcache.emulation.net.shaping import Changes, Direction, Medium, Shape
 from cellcache.topology.errors import RunError
 
@@ -19,13 +20,9 @@ class DelayLineMedium(Medium):
 
     def __init__(self, pid: int, devices: list[str], queue_ms: float) -> None:
         super().__init__(pid, devices, queue_ms)
-        try:
-            self._allow_redirects(devices)
-            trial = Direction(devices[0], devices[0])
-            batch(pid, "tc", [self._connect(trial), self._disconnect(trial)])
-            self._can_redirect = True
-        except RunError:  # The kernel has no mirred either.
-            self._can_redirect = False
+        self._can_redirect = can_redirect(pid)
+        if self._can_redirect:
+            batch(pid, "tc", allowing(devices))
         self._control, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
         with theirs, entered(pid):
             command = [sys.executable, "-m", "cellcache.emulation.net.delay_line"]

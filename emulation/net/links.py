@@ -1,7 +1,7 @@
 """The emulated links: their rates and delays, their faults, and which cell each radio is attached to."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Container, Mapping, Sequence
 
 from cellcache.controller import clock
 from cellcache.controller.planning.rtt import LinkKey, link_key
@@ -53,14 +53,16 @@ class Links:
             shapes |= zip(ways, self.medium.both_ways(shape), strict=True)
         self.medium.apply(shapes)
         for up, links in ((True, self._down - set(down)), (False, set(down) - self._down)):
-            self.medium.set_up([ends[end] for a, b in links for end in ((a, b), (b, a))], up)
+            for a, b in links:
+                self._network.set_carrier(a, b, up)
         self._down, self._silent = set(down), set(silent)
 
-    def move(self, cells: Cells, gently: bool) -> None:
+    def move(self, cells: Cells, gently: bool, active: Container[str] | None = None) -> None:
         """Attach each user's radios to these cells, and set those links' rates and delays.
 
         `gently` is a handover's first step: a cell that is being left stays attached, so that routes can
-        move off it, unless its radio is the only way to a new one.
+        move off it, unless its radio is the only way to a new one. If `active` is given, other
+        users' radios change cells too, but a link that stays keeps its rate and delay.
         """
         changes: dict[Direction, Shape | None] = {}
         for user, wanted in cells.items():
@@ -74,7 +76,7 @@ class Links:
                 new = after[radio] = after[radio] or coming.pop(next(iter(coming), ""), None)
                 if old and (new is None or new.station != old.station):
                     changes |= dict.fromkeys(self._directions(user, radio, old.station))
-                if new:
+                if new and (active is None or user in active or not old or old.station != new.station):
                     ways = self._directions(user, radio, new.station)
                     shape = self._shape(new, self.medium.shapes.get(ways[0]))
                     changes |= zip(ways, self.medium.both_ways(shape), strict=True)

@@ -15,6 +15,7 @@ from cellcache.controller import clock
 from cellcache.controller.inventory import GATEWAY, GATEWAY_MAC, Inventory
 from cellcache.emulation.net.addressing import CONTROLLER, NAMED, host_name, least_rto_ms, management_address
 from cellcache.emulation.net.namespaces import batch, run, set_sysctls
+from cellcache.emulation.net.redirects import can_redirect
 from cellcache.emulation.net.switch import OwnSwitch
 
 T = TypeVar("T")
@@ -59,6 +60,8 @@ class Network:
         Mininet.inited = True  # Mininet.init() would rewrite the machine's sysctls.
         self.net = Mininet(controller=None, build=False, link=_Link, intf=_Interface)
         self.medium = self.net.addHost("medium", ip=None)
+        self._use_taps = not kernel and can_redirect(self.medium.pid)
+        self._wire_ports: dict[tuple[str, str], str] = {}
         self.switches: dict[str, OwnSwitch] = {}
         self.pids: dict[str, int] = {}
         """By station, origin or user, a process in its host's namespace."""
@@ -69,11 +72,20 @@ class Network:
     def start_switches(self, port: int) -> None:
         for switch in self.switches.values():
             switch.start_database()
+            switch.add_taps()
         for switch in self._steps("Starting switches", list(self.switches.values())):
             switch.configure(
                 f"tcp:{CONTROLLER}:{port}", probe_ms=round(clock.real_s(self.inventory.silence_s) * 10_000)
             )
             switch.start()
+
+    def set_carrier(self, a: str, b: str, up: bool) -> None:
+        """The switches at both ends of the wired link see it come or go."""
+        state = "up" if up else "down"
+        for end in ((a, b), (b, a)):
+            run(self.medium.pid, "ip", "link", "set", self.wire_ends[end], state)
+            if self._use_taps:
+                run(self.switches[end[0]].pid, "ip", "link", "set", self._wire_ports[end], state)
 
     def _steps(self, stage: str, items: Sequence[T]) -> Iterable[T]:
         for done, item in enumerate(items, 1):
@@ -108,6 +120,12 @@ class Network:
         self._veth(node, interface, self.medium, device, mac)
         return device
 
+    def _port_to_medium(self, switch: OwnSwitch, port: int) -> str:
+        if not self._use_taps:
+            return self._to_medium(switch, port_name(port))
+        switch.taps[port_name(port)] = veth = f"wire.{port}"
+        return self._to_medium(switch, veth)
+
     def _link(
         self,
         one: Any,
@@ -126,12 +144,13 @@ class Network:
             self._link(host, "eth0", None, switch, port_name(server.host_port), server.host_port)
             host.intf().ip = server.addresses[0]
             if port := server.radio_port:
-                device = self.antennas[server.id] = self._to_medium(switch, port_name(port))
+                device = self.antennas[server.id] = self._port_to_medium(switch, port)
                 self._link(switch, port_name(port), port, self.medium, device, None)
         for link in self.inventory.links:
             a, b = self.switches[link.a], self.switches[link.b]
-            self.wire_ends[link.a, link.b] = self._to_medium(a, port_name(link.a_port))
-            self.wire_ends[link.b, link.a] = self._to_medium(b, port_name(link.b_port))
+            for end, port in (((link.a, link.b), link.a_port), ((link.b, link.a), link.b_port)):
+                self.wire_ends[end] = self._port_to_medium(self.switches[end[0]], port)
+                self._wire_ports[end] = port_name(port)
             self._link(a, port_name(link.a_port), link.a_port, b, port_name(link.b_port), link.b_port)
         for user in self.inventory.users:
             for index in range(radios):

@@ -13,6 +13,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from cellcache.emulation.net.namespaces import batch, run
+from cellcache.emulation.net.redirects import allowing, redirecting
 
 _FRAME_BYTES = 1514
 _BURST_BYTES = 2 * _FRAME_BYTES
@@ -54,7 +55,7 @@ class Medium(ABC):
             old, where = self.shapes.pop(way, None), f"dev {way.out} parent 1:"
             was, will_be = (one is not None and self._redirects(way, one) for one in (old, shape))
             if was and not will_be:
-                lines.append(self._disconnect(way))
+                lines.append(f"filter del dev {way.device} ingress prio {way.number}")
             if shape is None:
                 lines += [f"filter del {where} prio {way.number}", f"class del {where} classid {_class(way)}"]
                 continue
@@ -77,17 +78,13 @@ class Medium(ABC):
                     f" flowid {_class(way)}"
                 )
             if will_be and not was:
-                lines.append(self._connect(way))
+                lines.append(redirecting(way.device, way.out, way.number, way.receiver))
         batch(self.pid, "tc", lines)
         self._changed(changes)
 
     def both_ways(self, shape: Shape) -> tuple[Shape, Shape]:
         """The shapes of a link's two directions, downstream first, that together make twice this delay."""
         return shape, shape
-
-    def set_up(self, devices: list[str], up: bool) -> None:
-        """The node at a device's other end sees its carrier come and go."""
-        batch(self.pid, "ip", (f"link set {device} {'up' if up else 'down'}" for device in devices))
 
     def misshaped(self) -> list[str]:
         """Read tc's state back, and name each direction that is not as it was set."""
@@ -131,19 +128,6 @@ class Medium(ABC):
     def _redirects(self, way: Direction, shape: Shape) -> bool:
         """Whether the kernel carries this direction's frames across."""
 
-    def _allow_redirects(self, devices: list[str]) -> None:
-        batch(self.pid, "tc", (f"qdisc add dev {device} ingress" for device in devices))
-
-    def _connect(self, way: Direction) -> str:
-        match = f"ether dst {way.receiver}" if way.receiver else "u32 0 0"
-        return (
-            f"filter add dev {way.device} ingress prio {way.number} protocol all u32 match {match}"
-            f" action mirred egress redirect dev {way.out}"
-        )
-
-    def _disconnect(self, way: Direction) -> str:
-        return f"filter del dev {way.device} ingress prio {way.number}"
-
     def _changed(self, changes: Changes) -> None:
         return
 
@@ -165,7 +149,7 @@ class NetemMedium(Medium):
 
     def __init__(self, pid: int, devices: list[str], queue_ms: float) -> None:
         super().__init__(pid, devices, queue_ms)
-        self._allow_redirects(devices)
+        batch(pid, "tc", allowing(devices))
 
     def _leaf(self, shape: Shape) -> str:
         # netem's limit also counts the frames that it is delaying. Its `rate` stops jitter from reordering.

@@ -14,7 +14,8 @@ from typing import Any
 
 from mininet.node import Switch
 
-from cellcache.emulation.net.namespaces import entered, make_real_time, run
+from cellcache.emulation.net.namespaces import batch, entered, make_real_time, run
+from cellcache.emulation.net.redirects import allowing, redirecting
 from cellcache.topology.errors import RunError
 
 _START_S = 120
@@ -27,7 +28,7 @@ def ovs_environment(folder: Path) -> dict[str, str]:
 
 @cache
 def _fast_allocator() -> str | None:
-    """The userspace datapath allocates 32 buffers for every port each time that it wakes."""
+    """The userspace datapath allocates buffers for every port each time that it wakes."""
     return find_library("tcmalloc_minimal")
 
 
@@ -39,7 +40,16 @@ class OwnSwitch(Switch):  # type: ignore[misc]
         self._environment = {**os.environ, **ovs_environment(folder)}
         if not kernel and (allocator := _fast_allocator()):
             self._environment["LD_PRELOAD"] = allocator
+        self.taps: dict[str, str] = {}
+        """The ports that are tap devices, each with the veth that it is joined to."""
         self._daemons: dict[str, subprocess.Popen[bytes]] = {}
+
+    def add_taps(self) -> None:
+        """At each wake-up, the userspace datapath allocates 32 buffers for a veth, and 1 for a tap."""
+        made = (line for tap in self.taps for line in (f"tuntap add {tap} mode tap", f"link set {tap} up"))
+        batch(self.pid, "ip", made)
+        ways = {**self.taps, **{veth: tap for tap, veth in self.taps.items()}}
+        batch(self.pid, "tc", [*allowing(ways), *(redirecting(*way) for way in ways.items())])
 
     def start_database(self) -> None:
         self.folder.mkdir(parents=True)
@@ -68,7 +78,8 @@ class OwnSwitch(Switch):  # type: ignore[misc]
             if port:
                 steps += [
                     f"add-port {self.name} {interface}",
-                    f"set Interface {interface} ofport_request={port}",
+                    f"set Interface {interface} ofport_request={port}"
+                    + (" type=tap" if interface.name in self.taps else ""),
                 ]
         arguments = [word for step in steps for word in ("--", *step.split())]
         run(

@@ -74,6 +74,11 @@ def _create(run: Run, token: str | None) -> Flask:
         conditions.fail(a, b, on=request.method == "PUT", silent=silent)
         return {}
 
+    @app.put("/api/v1/emulation/visitors")
+    def visitors() -> Json:
+        run.expect_visitors()
+        return {}
+
     @app.get("/metrics")
     @app.route("/api/v1/<path:rest>", methods=["GET", "PUT", "POST", "DELETE"])
     def controller(rest: str = "") -> Response:
@@ -81,6 +86,8 @@ def _create(run: Run, token: str | None) -> Flask:
             abort(403, "this is for the emulation's own agents")
         if request.method in ("PUT", "POST"):
             require_json()
+        if rest == "requests" and request.method == "POST":
+            run.expect_visitors()
         path = f"{quote(request.path)}?{urlencode(request.args)}"
         status, content_type, data = run.testbed.ask_controller(
             request.method, path, request.get_data() or None

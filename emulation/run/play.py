@@ -16,7 +16,7 @@ from cellcache.emulation.run.observer import Observer
 from cellcache.emulation.run.testbed import Testbed
 from cellcache.emulation.run.witness import Witness
 from cellcache.experiment.results.recorder import Recorder, Results
-from cellcache.experiment.results.tables import TABLES, EventRow, IncidentRow, Row
+from cellcache.experiment.results.tables import TABLES, EventRow, IncidentRow, RequestRow, Row
 from cellcache.topology.errors import RunError
 from cellcache.topology.world.world import Event, World
 
@@ -41,6 +41,9 @@ class Run:
         """The scenario has played to its end, and every request has too."""
         self.watchers: list[Callable[[Row], None]] = []
         self._stop = stop
+        self._open: dict[str, str] = {}
+        """The user of each of the scenario's requests that is open, or is about to be."""
+        self._visited, self._last_move = False, (self.event, False)
         self._recorder = Recorder(job.results, job.scenario, job.policy, "emulated")
         self._verdict: dict[str, Any] | None = None
         started_s = clock.monotonic()
@@ -65,13 +68,12 @@ class Run:
         for event in self.world.events():
             start_s = self._zero_s + event.index * scenario.event_s
             # Ahead of the event, since tc takes a while. Users learn of it when the event begins.
-            with self.conditions.lock:
-                self.testbed.links.move(event.cells, gently=True)
+            self._open.update((arrival.id, arrival.user) for arrival in event.arrivals)
+            self._move(event, gently=True)
             self._wait_until(start_s)
             self._begin(event, start_s)
             self._wait_until(start_s + _HANDOVER * scenario.event_s)
-            with self.conditions.lock:
-                self.testbed.links.move(event.cells, gently=False)
+            self._move(event, gently=False)
             self.testbed.tell_users(event.cells)
             self._wait_until(start_s + _SAMPLE * scenario.event_s)
             self.testbed.users.tell(sample=event.index)
@@ -79,6 +81,7 @@ class Run:
             self._wait_until(start_s + _CLOSE * scenario.event_s)
             self._end(event)
             self._follow_drift()
+            self.testbed.idle_loops.watch()
             if not self.finished and event.index + 1 >= scenario.events and not self.tally.open_requests():
                 self.finished, self.observer.playing, self._verdict = True, False, self.verdict()
             after_event()
@@ -114,8 +117,22 @@ class Run:
         with self.conditions.lock:
             self.testbed.links.medium.statistics()
 
+    def expect_visitors(self) -> None:
+        """From now on anybody may use any user's links, so all are kept true, and not only the readers'."""
+        with self.conditions.lock:
+            if not self._visited:
+                self._visited = True
+                self._move(*self._last_move)
+
+    def _move(self, event: Event, gently: bool) -> None:
+        with self.conditions.lock:
+            self._last_move = event, gently
+            active = None if self._visited else set(self._open.copy().values())
+            self.testbed.links.move(event.cells, gently, active)
+
     def _begin(self, event: Event, start_s: float) -> None:
         self.event = event
+        self._witness.begin(event)
         self.tally.requests["arrived"] += len(event.arrivals)
         arrivals = [asdict(arrival) for arrival in event.arrivals]
         self.testbed.tell_users(
@@ -191,5 +208,7 @@ class Run:
         self._recorder.add(row)
         self.tally.add(row)
         self._witness.add(row)
+        if isinstance(row, RequestRow):
+            self._open.pop(row.request, None)
         for watcher in self.watchers:
             watcher(row)

@@ -9,7 +9,7 @@ from typing import Any
 from cellcache.controller import clock
 from cellcache.emulation.attach.registry import Running
 from cellcache.emulation.fidelity.calibration import calibrate
-from cellcache.emulation.fidelity.idle_loops import keep_cores_awake
+from cellcache.emulation.fidelity.idle_loops import IdleLoops
 from cellcache.emulation.net.addressing import host_name, hosts_file, inventory_of, with_paths_on_demand
 from cellcache.emulation.net.delay_line_medium import DelayLineMedium
 from cellcache.emulation.net.links import Cells, Links
@@ -79,8 +79,7 @@ class Testbed:
         self.users.ask(10 * inventory.silence_s, stop=True)  # It answers once it has reported the cells.
         clock.sleep(inventory.silence_s / 5)  # For their flows to go in.
         progress("Calibrating", 0, 1)
-        if not kernel:
-            keep_cores_awake()
+        self.idle_loops = IdleLoops(wanted=not kernel)
         self.calibration = calibrate(world, network, self.links, cells)
         self.links.impaired = True
         medium.statistics()

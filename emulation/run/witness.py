@@ -10,7 +10,8 @@ from cellcache.emulation.fidelity.verdict import Readings, judge
 from cellcache.emulation.run.disturbances import Disturbances
 from cellcache.emulation.run.observer import Observer
 from cellcache.emulation.run.testbed import Testbed
-from cellcache.experiment.results.tables import LatencyRow, Row
+from cellcache.experiment.results.tables import FlowRow, LatencyRow, PlanRow, Row
+from cellcache.topology.world.world import Event
 
 _FAULT_SILENCES = 3  # A sample is tried for this long, and so can meet a fault of another event.
 
@@ -25,8 +26,21 @@ class Witness:
         self._cpu = CpuMeter()
         self._samples = 0
         self._unanswered_events: list[int] = []
+        self._unrouted: dict[str, int] = {}
+        """By request, the event at whose start it opened."""
+        self._setups_s: list[tuple[int, float]] = []
+        self._rejecting_events: set[int] = set()
+
+    def begin(self, event: Event) -> None:
+        self._unrouted.update((arrival.id, event.index) for arrival in event.arrivals)
 
     def add(self, row: Row) -> None:
+        event_s = self._testbed.world.scenario.event_s
+        if isinstance(row, FlowRow) and row.change == "add" and row.request in self._unrouted:
+            opened = self._unrouted.pop(row.request)
+            self._setups_s.append((opened, row.time_s - opened * event_s))
+        if isinstance(row, PlanRow) and row.rejected:
+            self._rejecting_events.add(int(row.time_s / event_s))
         if isinstance(row, LatencyRow) and row.source:
             self._samples += 1
             if row.rtt_ms is None:
@@ -48,12 +62,20 @@ class Witness:
             misshaped=misshaped,
             requests=requests["arrived"],
             completed_requests=requests["completed"],
+            route_setup_s=self._route_setups_s(),
             stand_in_requests=len(observer.stand_in_requests),
             latency_samples=self._samples,
             unanswered_samples=self._unanswered_without_fault(),
             troubles=self._troubles(observer, conditions),
         )
-        return {**judge(readings), "wired_overhead_ms": {"least": drift.least_ms, "most": drift.most_ms}}
+        overheads_ms = {"least": drift.least_ms, "most": drift.most_ms}
+        return {**judge(readings), "wired_overhead_ms": overheads_ms, "idle_loops": testbed.idle_loops.state}
+
+    def _route_setups_s(self) -> list[float]:
+        """A fault or a full network also holds routes up. If all met one, the quickest stands for them."""
+        hindered = self.faulty_events | self._rejecting_events
+        clear_s = [setup_s for event, setup_s in self._setups_s if event not in hindered]
+        return clear_s or sorted(setup_s for _, setup_s in self._setups_s)[:1]
 
     def _unanswered_without_fault(self) -> int:
         scenario = self._testbed.world.scenario
