@@ -93,7 +93,7 @@ def main() -> None:
     if (simulated.manifest.mode, emulated.manifest.mode) != ("simulated", "emulated"):
         raise InputError("give the simulated comparison first, and the emulated one second")
     if spoilt := [f"{run.name}: {run.note}" for run in emulated.runs if run.status != "ok"]:
-        sys.exit("\n".join([*spoilt, "Give the comparison's command again, with --repeat-untrusted."]))
+        sys.exit("\n".join([*spoilt, "Run the comparison again, with --overwrite and a larger --slowdown."]))
     print(f"Emulated: {emulated.scenario.name}, seeds {emulated.manifest.seeds}, with 95% intervals\n")
     print_means(emulated)
     differences(emulated)
