@@ -9,7 +9,7 @@ import pytest
 from support.emulation import SLOWDOWN, Emulation
 from support.triangle import triangle
 
-pytestmark = [pytest.mark.network, pytest.mark.timeout(300 * SLOWDOWN)]
+pytestmark = [pytest.mark.network, pytest.mark.alone, pytest.mark.timeout(300 * SLOWDOWN)]
 
 SLOWER = 2 * SLOWDOWN
 BACKHAUL_MS, BACKHAUL_MBPS, RADIO_MS, JITTER_MS = 20, 8, 2, 16
