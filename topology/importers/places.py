@@ -57,7 +57,7 @@ def _geojson(source: Source) -> Sheet:
 
 _FORMATS = (
     Format("a GeoJSON sequence", r'\A\x1e?\{.*"Feature".*\}\n\x1e?\{', cure="export one FeatureCollection"),
-    Format("GeoJSON", r'\A\s*\{[\s\S]*"type"\s*:\s*"(Feature|FeatureCollection|MultiPoint)"', read=_geojson),
+    Format("GeoJSON", r'\A((//|```).*\n)*\s*\{[\s\S]*"type"\s*:\s*"(Feature|MultiPoint)', read=_geojson),
     Format(
         "OpenCelliD's cells",
         r"(GSM|UMTS|CDMA|LTE|NR) .*",

@@ -13,9 +13,7 @@ import pytest
 from cellcache.topology.errors import InputError
 from cellcache.topology.importers.assemble import Import, import_scenario
 from cellcache.topology.importers.columns.hints import Hints
-from support.paths import ROOT
-
-FIXTURES = ROOT / "tests" / "fixtures" / "importing"
+from support.importing import fixture
 
 
 @pytest.fixture
@@ -27,10 +25,6 @@ def imported(tmp_path):
         return [line for path in written for line in path.read_text("utf-8").splitlines() if line[0] != "#"]
 
     return run
-
-
-def clean(name):
-    return (FIXTURES / name).read_text("utf-8")
 
 
 def rewritten(text, change=lambda row: row, **dialect):
@@ -76,6 +70,12 @@ TABLES = [
 OTHERS = [
     ("requests", "requests.tr"),
     ("mobility", "walk.ns_movements"),
+    ("requests", "access.log"),
+    ("requests", "squid.log"),
+    ("requests", "w3c.log"),
+    ("mobility", "fcd.xml"),
+    ("mobility", "walk.movements"),
+    ("sites", "sites.geojson"),
     ("graph", "zoo.gml"),
     ("graph", "zoo.graphml"),
 ]
@@ -83,16 +83,16 @@ OTHERS = [
 
 @pytest.mark.parametrize(("flag", "name"), TABLES + OTHERS)
 def test_encodings_and_line_ends_change_nothing(imported, flag, name):
-    expected = imported(flag, clean(name))
+    expected = imported(flag, fixture(name))
     for way, save in ENCODED.items():
-        assert imported(flag, save(clean(name))) == expected, way
+        assert imported(flag, save(fixture(name))) == expected, way
 
 
 @pytest.mark.parametrize(("flag", "name"), TABLES)
 def test_a_spreadsheets_habits_change_nothing(imported, flag, name):
-    expected = imported(flag, clean(name))
+    expected = imported(flag, fixture(name))
     for way, save in RESHAPED.items():
-        assert imported(flag, save(clean(name))) == expected, way
+        assert imported(flag, save(fixture(name))) == expected, way
 
 
 def epoch(moment):
@@ -121,7 +121,7 @@ def zoned(moment):
     ],
 )
 def test_the_spelling_of_times_changes_nothing(imported, spell, day_first):
-    text = clean("requests.csv")
+    text = fixture("requests.csv")
     respelt = re.sub(r"(?m)^2024[^,]+", lambda time: spell(datetime.fromisoformat(time[0])), text)
     assert imported("requests", respelt, hints=Hints(day_first=day_first)) == imported("requests", text)
 

@@ -13,9 +13,7 @@ from cellcache.topology.importers.assemble import Import, import_scenario
 from cellcache.topology.scenario.loading import load_scenario
 from cellcache.topology.world.segments import wire_bytes
 from cellcache.topology.world.world import World
-from support.paths import ROOT
-
-FIXTURES = ROOT / "tests" / "fixtures" / "importing"
+from support.importing import FIXTURES
 
 
 @pytest.fixture

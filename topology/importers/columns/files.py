@@ -36,7 +36,7 @@ class Source:
         try:
             return json.loads(as_text(self.stream, self.path).read().strip("\ufeff\x1a"))
         except (json.JSONDecodeError, RecursionError) as error:
-            raise InputError(f"{self.path}: not valid JSON ({error}); export it again") from None
+            raise InputError(f"{self.path}: not valid JSON ({error}); export it again as UTF-8") from None
 
     def elements(self) -> Iterator[tuple[int, str, dict[str, str]]]:
         """Each XML element's line, name and attributes, as a stream."""

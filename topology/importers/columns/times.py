@@ -1,7 +1,7 @@
 """A table's times: which columns hold them, and on which clock."""
 
 import re
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from cellcache.topology.importers.columns.units import TIME
 from cellcache.topology.importers.draft import Account
 
 _YEARS_10_S = 3.2e8
+_HHMMSS = re.compile(r"([01]\d|2[0-3])[0-5]\d[0-5]\d")
 _MIDNIGHT = re.compile(r"[^:]*([T ]0?0:00(:00([.,]0+)?)?| 12:00(:00)? AM)?( ?(Z|UTC|[-+]\d\d:?\d\d))?")
 
 
@@ -31,9 +32,21 @@ def is_ordered(values: list[str]) -> bool:
     return bool(steps) and sum(steps) >= 0.8 * len(steps)
 
 
+def _whole_days(values: list[str]) -> bool:
+    if len(found := np.array(roles.numbers(values))):
+        return not (found % 1).any() and (found.max() < 1e8 or not (found % DAY_S).any())
+    return all(_MIDNIGHT.fullmatch(value) for value in values)
+
+
+def _dates_the_rows(values: list[str]) -> bool:
+    """A log's own days come one after another. Those of a release or a birth come back."""
+    runs = [day for day, _ in groupby(values)]
+    return len(runs) > 1 and not roles.repeats(runs) and _whole_days(values)
+
+
 def _grade(values: list[str]) -> int:
     if is_absolute(values):
-        return 3
+        return 2 if _whole_days(values) else 3
     return 2 if is_ordered(values) else int(bool(roles.numbers(values)) or roles.mostly(CLOCK, values))
 
 
@@ -41,13 +54,16 @@ _NAMES = (
     "time timestamp times datetime ts t epoch unixtime timelocal timeiso8601 requesttime starttime "
     "timesteptime timestep seconds timeutc timestamputc timeofday simtime msec zeit uhrzeit hora tempo 时间"
 )
+_NEVER = (
+    "response taken duration latency end stop finish watch wait load service processing upstream travel "
+    "rtt delay ttl ttfb expiry expires modified updated upload release birth play dwell download"
+)
 ROLES = {
-    "date": Role("date day datum fecha 日期", grade=_grade),
+    "date": Role("date day datum fecha 日期", "date", _NEVER, grade=_grade),
     "time": Role(
         _NAMES,
         "time timestamp ts datetime date at epoch unix elapsed hour minute second sec ms millis hhmmss",
-        "response taken duration latency end stop finish watch wait load service processing upstream travel "
-        "rtt delay ttl ttfb expiry expires modified updated upload release birth play dwell download",
+        _NEVER,
         TIME,
         _grade,
     ),
@@ -58,8 +74,8 @@ def _join_parts(table: Table, hints: Hints) -> None:
     """Columns for year, month and day make a date; those for hour, minute and second, a time of day."""
     keys = [heading_key(heading) for heading in table.header]
     for role, parts, mark in (("date", "year month day", "-"), ("time", "hour minute second", ":")):
-        spellings = ((part, f"{part}s", part[:3]) for part in parts.split())
-        columns = [keys.index(key) for names in spellings for key in names if key in keys]
+        spellings = ({part, f"{part}s", part[:3]} for part in parts.split())
+        columns = [keys.index(min(found)) for names in spellings if (found := names.intersection(keys))]
         free = role not in hints.headings and table.roles.get(role) in (None, *columns)
         if free and len(columns) >= (3 if role == "date" else 2):
             table.roles[role] = table.join(
@@ -72,21 +88,23 @@ def _join_parts(table: Table, hints: Hints) -> None:
 def guess(table: Table, hints: Hints) -> None:
     """Leave the table with a time, and with a date only if that is the day of the time."""
     _join_parts(table, hints)
+    loose = "date" not in hints.headings and ROLES["date"].rank(table.heading("date")) == roles.LOOSE
     if "time" not in table.roles:
         if "date" not in table.roles:
             roles.by_values(table, hints, "date", lambda values: roles.mostly(DATE, values))
         if "date" in table.roles:
-            roles.by_values(table, hints, "time", lambda values: roles.mostly(CLOCK, values))
+            roles.by_values(
+                table, hints, "time", lambda v: roles.mostly(CLOCK, v) or roles.mostly(_HHMMSS, v, 1)
+            )
     elif roles.mostly(CLOCK, table.values(table.roles["time"])):
         roles.by_values(table, hints, "date", lambda values: roles.mostly(DATE, values))
+    elif "date" not in table.roles:
+        roles.by_values(table, hints, "date", lambda v: roles.mostly(DATE, v) and _dates_the_rows(v))
+    elif loose and not _dates_the_rows(table.values(table.roles["date"])):
+        del table.roles["date"]
     if (date := table.roles.get("date")) is None:
         return
-    days, time = table.values(date), table.roles.get("time")
-    found = np.array(roles.numbers(days))
-    if len(found):
-        whole_days = not (found % 1).any() and (found.max() < 1e8 or not (found % DAY_S).any())
-    else:
-        whole_days = all(_MIDNIGHT.fullmatch(day) for day in days)
+    whole_days, time = _whole_days(table.values(date)), table.roles.get("time")
     if time is None or not (whole_days or "time" in hints.headings or is_absolute(table.values(time))):
         table.roles["time"] = table.roles.pop("date")
     elif not whole_days or is_absolute(table.values(time)):
@@ -115,6 +133,8 @@ class Times:
 
     def _either(self, role: str, readings: list[str]) -> ValueError:
         flags = " or ".join(self._hints.unit_flag(role, reading) for reading in readings)
+        if role == "time" and "date" in self._table.roles:
+            flags += f", and {self._hints.column_flag('date', NONE)} if they do not count from their date"
         column = roles.label(self._table, self._table.roles[role])
         return ValueError(f"the numbers in {column} can be times in more than one way; pass {flags}")
 

@@ -175,7 +175,9 @@ def _guess(table: Table, hints: Hints) -> None:
         roles.by_values(table, hints, "time", times.is_absolute)
     if (content := table.roles.get("content")) is None:
         return
-    if "content" not in hints.headings and (bare or ROLES["content"].rank(table.header[content]) == LOOSE):
+    heading = table.header[content]
+    doubtful = bare or ROLES["content"].rank(heading) == LOOSE or heading_key(heading) == "requestid"
+    if doubtful and "content" not in hints.headings:
         others = [
             c for c in roles.spare(table) if roles.repeats(table.values(c)) and len({*table.values(c)}) > 1
         ]
