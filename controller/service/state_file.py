@@ -40,7 +40,16 @@ def network_digest(inventory: Inventory) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
+def save(path: Path, saved: Saved) -> None:
+    """Whole or not at all, whenever the process dies."""
+    partial = path.with_name(path.name + ".partial")
+    partial.write_bytes(_SAVED.dump_json(saved))
+    partial.replace(path)
+
+
 class StateFile:
+    """Saves for a running controller, and says once if it cannot."""
+
     def __init__(self, path: Path, inventory: Inventory, journal: Journal) -> None:
         self._path = path
         self._digest = network_digest(inventory)
@@ -50,11 +59,8 @@ class StateFile:
     def save(
         self, now_s: float, policy: str, memory: Memory, dispatched: Dispatched, owners: dict[str, str]
     ) -> None:
-        """Whole or not at all, whenever the process dies."""
-        partial = self._path.with_name(self._path.name + ".partial")
         try:
-            partial.write_bytes(_SAVED.dump_json(Saved(1, self._digest, policy, memory, dispatched, owners)))
-            partial.replace(self._path)
+            save(self._path, Saved(1, self._digest, policy, memory, dispatched, owners))
             self._failed = False
         except OSError as error:  # Routing goes on; only a restart would suffer.
             if not self._failed:
