@@ -27,15 +27,27 @@ class Signal:
     """Wakes whoever is waiting at the time."""
 
     def __init__(self) -> None:
-        self._event = asyncio.Event()
+        self._waiting: set[asyncio.Future[None]] = set()
 
     def fire(self) -> None:
-        self._event.set()
-        self._event = asyncio.Event()
+        for waiter in self._waiting:
+            _wake(waiter)
 
     async def wait(self, timeout_s: float) -> None:
-        with suppress(asyncio.TimeoutError):
-            await asyncio.wait_for(self._event.wait(), timeout_s)
+        """A bare future, since `asyncio.wait_for` takes two more turns of the loop to wake."""
+        loop = asyncio.get_running_loop()
+        self._waiting.add(waiter := loop.create_future())
+        timer = loop.call_later(timeout_s, _wake, waiter)
+        try:
+            await waiter
+        finally:
+            timer.cancel()
+            self._waiting.remove(waiter)
+
+
+def _wake(waiter: asyncio.Future[None]) -> None:
+    if not waiter.done():
+        waiter.set_result(None)
 
 
 class ControllerClient:

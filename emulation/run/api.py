@@ -89,10 +89,8 @@ def _create(run: Run, token: str | None) -> Flask:
         if rest == "requests" and request.method == "POST":
             run.expect_visitors()
         path = f"{quote(request.path)}?{urlencode(request.args)}"
-        status, content_type, data = run.testbed.ask_controller(
-            request.method, path, request.get_data() or None
-        )
-        return Response(data, status, content_type=content_type)
+        status, headers, data = run.testbed.ask_controller(request.method, path, request.get_data() or None)
+        return Response(data, status, headers)
 
     return app
 

@@ -99,13 +99,14 @@ class Testbed:
 
     def ask_controller(
         self, method: str, path: str, body: bytes | None = None, timeout_s: float = 60
-    ) -> tuple[int, str, bytes]:
-        """The answer's status, content type and body."""
+    ) -> tuple[int, dict[str, str], bytes]:
+        """The answer's status, the headers that are worth passing on, and its body."""
         connection = http.client.HTTPConnection("127.0.0.1", self.controller.port, timeout=timeout_s)
         try:
             connection.request(method, path, body, {"Content-Type": "application/json"})
             response = connection.getresponse()
-            return response.status, response.getheader("Content-Type", ""), response.read()
+            headers = {key: text for key, text in response.getheaders() if key in ("Content-Type", "Allow")}
+            return response.status, headers, response.read()
         except (OSError, http.client.HTTPException):
             raise RunError("the controller does not answer; it may be restarting") from None
         finally:

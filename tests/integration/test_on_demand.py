@@ -2,6 +2,7 @@
 
 import json
 import re
+from urllib.error import HTTPError
 
 import pytest
 
@@ -79,6 +80,13 @@ def test_a_url_whose_request_has_closed_leads_to_the_content_again(emulation):
     until(lambda: not any(f["route"] == ["mbs1", "sbs1", "ue2"] for f in flows(emulation)))
     script = f"curl -sSfL -m 30 -r 100- -o /dev/null -w '%{{http_code}} %{{size_download}}' '{url}'"
     assert on(emulation, "ue2", script) == "206 19900"
+
+
+def test_the_emulations_api_passes_on_which_methods_are_allowed(emulation):
+    with pytest.raises(HTTPError) as refused:
+        emulation.get("policy", "DELETE")
+    with refused.value as answer:
+        assert answer.code == 405 and "PUT" in answer.headers["Allow"]
 
 
 def flows(emulation):
