@@ -47,11 +47,15 @@ def test_ping_loses_nothing_across_replans_and_a_controller_restart(tmp_path):
     assert sorted(numbers) == list(range(1, len(numbers) + 1))
     assert results.summary["requests"]["completed"] == 1
     assert {row.attempts for row in results.tables["segments"]} == {1}
+    (request,), first_segment = results.tables["requests"], results.tables["segments"][0]
+    assert 0 < request.route_wait_ms < request.startup_ms == pytest.approx(first_segment.wait_ms)
     assert ("restarted", "controller") in [(row.what, row.detail) for row in results.tables["incidents"]]
 
 
 def test_traffic_leaves_a_lost_link_and_returns_and_tampered_flows_are_repaired(tmp_path):
-    with Emulation(tmp_path, triangle()) as emulation:
+    # With no probe agent at the cell, its links are measured from their other ends, as in the simulator.
+    mute = {"event": 0, "duration_events": 1000, "kind": "probe", "target": ["cell"]}
+    with Emulation(tmp_path, triangle(faults=[mute])) as emulation:
         until(route_is(emulation, *DIRECT))
         for silent in (False, True):
             emulation.get("emulation/links/store/cell/failure", "PUT", {"silent": silent})
