@@ -1,11 +1,14 @@
 """Policies other than the paper's, on real packets and real probes."""
 
+from collections import Counter
+
 import pytest
 
 from cellcache.topology.scenario.loading import save_scenario
-from support.emulation import SLOWDOWN, Emulation
+from support.emulation import SLOWDOWN, Emulation, until
 from support.paths import ROOT
 from support.steady_congestion import changes_by_event, steady_congestion
+from support.triangle import triangle
 
 pytestmark = [pytest.mark.network, pytest.mark.timeout(300 * SLOWDOWN)]
 
@@ -32,3 +35,25 @@ def test_the_example_policy_serves_from_its_copies(tmp_path):
     assert summary["policy"] == "most_wanted"
     assert summary["requests"]["completed"] == summary["requests"]["total"] > 0
     assert summary["hit_ratio"] > 0 and summary["bytes"]["fill"] > 0
+
+
+def test_an_extended_ilp_keeps_its_delay_bound_and_its_limit_on_streams(tmp_path):
+    # The paper's policy would serve all five requests for c9 from the store, and c1 from the origin.
+    scenario = triangle(
+        library={"contents": [{"id": "c9", "size_mb": 8000}, {"id": "c1", "size_mb": 2000, "hosts": []}]},
+        users={"count": 6, "positions": [[10, 0]] * 6, "mobility": "static"},
+        scale={"bytes_per_mb": 1},
+    )
+    scenario["requests"]["schedule"] = [
+        {"event": 0, "user": f"ue{number}", "content": "c9" if number < 6 else "c1"} for number in range(1, 7)
+    ]
+    with Emulation(tmp_path, scenario, "--policy", str(ROOT / "examples" / "service_levels.py")) as emulation:
+
+        def obeyed():
+            requests = emulation.get("state")["requests"]
+            sources = Counter((each["content"], each["route"][0]) for each in requests if each["route"])
+            refused = [each["content"] for each in requests if "own rows" in (each.get("reason") or "")]
+            flowing = all(each["progress"] > 0 for each in requests if each["route"])
+            return flowing and sources == {("c9", "store"): 4, ("c9", "origin"): 1} and refused == ["c1"]
+
+        until(obeyed)
