@@ -11,9 +11,7 @@ SMALL_CELLS_A_MACRO = 15
 SPACING_M, RANGE_M = 110.0, 70.0
 
 
-def generate(
-    seed: int, macros: int = 2, requests: int = 45, single_copy: bool = False, rough: bool = False
-) -> Snapshot:
+def generate(seed: int, macros: int = 2, requests: int = 45, rough: bool = False) -> Snapshot:
     """A chain of macro cells, each with 15 small cells, 50 contents and a link from the origin.
 
     One wired link in seven is congested. `rough` adds uneven sizes and storage, host lists, three service
@@ -63,7 +61,6 @@ def generate(
     wanted = random.choice(library, requests, p=zipf / zipf.sum())
     return Snapshot.model_validate(
         {
-            "single_copy": single_copy,
             "stations": stations,
             "links": links,
             "contents": contents,

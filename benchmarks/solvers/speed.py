@@ -1,17 +1,21 @@
-"""Speed and quality of `exact` and `fast` against `arc-flow`, as ratios of CPU time within one run.
+"""`exact` against the release's, and `exact` and `fast` against `arc-flow`, as ratios of CPU time in one run.
 
-With no argument it generates its snapshots, and exits with 1 if a target is missed. Given snapshot files or
-folders, it measures those.
+With no argument it uses snapshots recorded from an emulation of `paper`, generates rougher and larger ones,
+and exits with 1 if a target is missed. Given snapshot files or folders, it measures those.
 """
 
 import argparse
+import json
 import multiprocessing
+import subprocess
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from statistics import mean, median
 
+import numpy as np
+from record import RECORDINGS, read
 from snapshots import generate
 
 from cellcache.controller.plan import Context, Method, Options, Plan
@@ -19,6 +23,8 @@ from cellcache.controller.planning.validator import violations
 from cellcache.controller.policies.registry import load_policy
 from cellcache.topology.errors import InputError
 from cellcache.topology.snapshot import Snapshot, load_snapshot
+from common.doc_tables import print_table
+from common.release import release_environment
 
 POLICIES = ("network-aware", "multi-hop", "non-cooperative")
 CITY_MACROS, CITY_REQUESTS = 64, 10_000
@@ -26,6 +32,38 @@ MOST_PAIRS: dict[Method, float] = {"arc-flow": 10_000, "exact": 100_000, "fast":
 """A file with more stations times requests than this is spared the method."""
 
 Run = tuple[Plan, float]
+
+
+def against_release(passes: int = 3) -> list[str]:
+    """Replay the recordings under both versions by turns. A snapshot's time is its median over the passes."""
+    script, environments = Path(__file__).with_name("replay.py"), (release_environment(), None)
+    runs: dict[str, tuple[list[list[dict[str, float]]], ...]] = {}  # by case, version, pass and snapshot
+    for number in range(passes):
+        for recording in sorted(RECORDINGS.iterdir()):
+            for version, environment in enumerate(environments):
+                printed = subprocess.check_output(
+                    [sys.executable, script, recording, *POLICIES], env=environment
+                )
+                for case, rows in json.loads(printed).items():
+                    runs.setdefault(case, tuple([[] for _ in range(passes)] for _ in environments))
+                    runs[case][version][number] += rows
+    table, missed = [], []
+    for case, versions in runs.items():
+        old, new = (each[0] for each in versions)
+        for then, now in zip(old, new, strict=True):
+            if abs(then["objective"] - now["objective"]) > 1e-6 or then["served"] != now["served"]:
+                sys.exit(f"{case}: the release found {then}, but this version {now}")
+        times = [np.median([[row["ms"] for row in rows] for rows in each], axis=0) for each in versions]
+        figures = zip(*((ms.mean(), *np.percentile(ms, (50, 95, 100))) for ms in times), strict=True)
+        cells = [f"{then:.1f} → {now:.2f} ms, {then / now:.1f}×" for then, now in figures]
+        table.append(
+            [case, *cells, " → ".join(str(sum(row["changes"] for row in each)) for each in (old, new))]
+        )
+        if times[0].mean() < 3 * times[1].mean():
+            missed.append(f"{case}: exact 3 times as fast as the release's")
+    print(f"exact on {len(new)} recorded snapshots: the release → this version, with equal objectives")
+    print_table(["policy", "mean", "median", "p95", "slowest", "routes changed"], table)
+    return missed
 
 
 def run(snapshot: Snapshot, policy: str, method: Method) -> Run:
@@ -93,16 +131,18 @@ def peak_mb() -> float:
     return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
 
 
-def generated(seeds: int, largest: float) -> list[str]:
+def against_arc_flow(seeds: int, largest: float) -> list[str]:
     print(
         "snapshots    policy              arc ms exact ms   ratio  fast ms   ratio avg over max over rejects+"
     )
-    kinds = {"paper": {}, "single copy": {"single_copy": True}, "rough": {"rough": True}}
-    rows = {
-        (name, policy): family(name, [generate(seed, **kind) for seed in range(seeds)], policy, 3)
-        for name, kind in kinds.items()
-        for policy in POLICIES
+    recorded = [snapshot for recording in sorted(RECORDINGS.iterdir()) for snapshot in read(recording)]
+    paper = [recorded[len(recorded) * (n + 1) // (seeds + 1)] for n in range(seeds)]
+    kinds = {
+        "paper": paper,
+        "single copy": [snapshot.model_copy(update={"single_copy": True}) for snapshot in paper],
+        "rough": [generate(seed, rough=True) for seed in range(seeds)],
     }
+    rows = {(name, policy): family(name, kinds[name], policy, 3) for name in kinds for policy in POLICIES}
     busy = [generate(seed, requests=200) for seed in range(max(1, seeds // 2))]
     rows["busy", POLICIES[0]] = family("busy", busy, POLICIES[0], 5)
     missed = [target for _, targets in rows.values() for target in targets]
@@ -146,7 +186,7 @@ def files(paths: list[Path]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("paths", nargs="*", type=Path, help="snapshot files, or folders of them")
-    parser.add_argument("--seeds", type=int, default=10, help="generated snapshots of each kind")
+    parser.add_argument("--seeds", type=int, default=10, help="snapshots of each kind that arc-flow solves")
     parser.add_argument(
         "--largest", type=float, default=10, help="the largest size, in cities of 1,024 stations"
     )
@@ -154,7 +194,7 @@ def main() -> None:
     load_policy(POLICIES[0]).warm_up(Options())
     if arguments.paths:
         files([file for path in arguments.paths for file in (sorted(path.glob("*.json")) or [path])])
-    elif missed := generated(max(1, arguments.seeds), arguments.largest):
+    elif missed := against_release() + against_arc_flow(max(1, arguments.seeds), arguments.largest):
         sys.exit("\n".join(f"MISSED {target}" for target in missed))
 
 
