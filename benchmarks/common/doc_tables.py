@@ -1,26 +1,42 @@
-"""Tables as the docs have them."""
+"""Tables as the docs have them: printed, or written into a page between two marks."""
 
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 from cellcache.experiment.results.metrics import metrics
 from cellcache.experiment.studies.study import Study
 
+MEASUREMENTS = Path(__file__).parents[2] / "docs" / "measurements"
 BACKHAUL, MOVES, WAIT, WAIT_P95 = "backhaul_share", "moves_per_request", "wait_ms.mean", "wait_ms.p95"
-HEADLINE = ("hit_ratio", "latency_ms.p50", "latency_ms.mean", WAIT, WAIT_P95, BACKHAUL, MOVES)
+STARTUP, EXCESS = "startup_ms.mean", "backhaul_excess"
+HEADLINE = ("hit_ratio", "latency_ms.mean", WAIT, WAIT_P95, STARTUP, BACKHAUL, EXCESS, MOVES)
+
+
+def table(header: list[str], rows: Iterable[list[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
 
 
 def print_table(header: list[str], rows: Iterable[list[str]]) -> None:
-    for row in (header, ["---"] * len(header), *rows):
-        print(f"| {' | '.join(row)} |")
-    print(flush=True)
+    print(table(header, rows), end="\n\n", flush=True)
 
 
-def print_means(study: Study, keys: Sequence[str] = HEADLINE) -> None:
+def means_table(study: Study, keys: Sequence[str] = HEADLINE) -> str:
     shown = metrics(*keys)
-    print_table(
+    return table(
         ["policy", *(metric.label for metric in shown)],
         (
             [policy, *(study.mean(metric.key, policy).text(metric.digits) for metric in shown)]
             for policy in study.manifest.policies
         ),
     )
+
+
+def publish(page: str, name: str, text: str, write: bool) -> None:
+    """Print the text. If `write`, also put it between the page's `<!-- name -->` and `<!-- end -->`."""
+    print(f"{name}\n\n{text}\n", flush=True)
+    if write:
+        path, start, end = MEASUREMENTS / page, f"<!-- {name} -->", "<!-- end -->"
+        before, _, rest = path.read_text(encoding="utf-8").partition(start)
+        if end not in rest:
+            raise SystemExit(f"{path} has no place for this table; add the lines {start} and {end}")
+        path.write_text(f"{before}{start}\n\n{text}\n\n{rest[rest.index(end) :]}", encoding="utf-8")

@@ -1,103 +1,114 @@
-"""The simulated comparison of the policies, as the Markdown tables of docs/measurements/comparison.md.
-
-Exits with 1 if `adaptive` misses one of its targets on `paper`.
-"""
+"""The simulated comparison of docs/measurements/comparison.md: `adaptive` against every tuned rival."""
 
 import argparse
+import csv
 import sys
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor, ProcessPoolExecutor
+from itertools import islice
 from pathlib import Path
+from statistics import fmean
 
-from cellcache.controller.policies.registry import BUILT_IN
-from cellcache.experiment.studies.kinds import compare
-from cellcache.experiment.studies.study import Study
-from cellcache.topology.scenario.loading import load_scenario
-from common.doc_tables import BACKHAUL, MOVES, WAIT, WAIT_P95, print_means, print_table
+from cellcache.experiment.api import InputError, Scenario, load_scenario, simulate
+from cellcache.experiment.results.metrics import lookup, metrics
+from cellcache.experiment.studies.intervals import estimate, paired
+from cellcache.topology.importers.assemble import Import, import_scenario
+from cellcache.topology.scenario.loading import with_settings
+from common.doc_tables import BACKHAUL, EXCESS, STARTUP, WAIT, publish, table
+from comparison.rivals import ADAPTIVE, LEAVING_EARLY, ON_A_LOG, ON_PAPER, SEEDS, Entrant
 
-FAST = {"planning.method": "fast"}
-"""For the paper's policies away from `paper`. Proving every plan optimal would take most of the time."""
-RIVALS = ("network-aware", "lru")
-PREFETCH = sorted(Path(__file__).with_name("prefetch").glob("*.py"))
-VARIANTS = {
-    "Zipf 0.4": {"requests.zipf": 0.4},
-    "Zipf 1.2": {"requests.zipf": 1.2},
-    "popularity shifts": {"requests.shift_at_events": [50]},
-    "no background": {"background.flows": 0},
-    "three times the load": {"requests.rate": 15},
-    "ten background flows": {"background.flows": 10},
-    "ten times the storage": {"network.macro_storage_mb": 200_000, "network.small_storage_mb": 40_000},
-    "only 8 GB contents": {"library.sizes_mb": [8000]},
-}
+SHOWN = metrics(WAIT, STARTUP, BACKHAUL, EXCESS)
+LOG_START, LOG_REQUESTS, LOG_STRETCHES = 10_000, 2_000, 3
+"""The requests before LOG_START were open to tuning. A third of each stretch is its warm-up."""
+LEAD, NEAR = 0.25, 0.01
+"""The targets: so much less wait than any rival, and a backhaul share so near the lowest."""
+
+Figures = dict[str, dict[int, float]]
+"""By metric and seed."""
 
 
-def run(settings: dict, policies: Iterable[str | Path], seeds: int, out: Path, jobs: int | None) -> Study:
-    study = compare(load_scenario("paper", settings), list(policies), seeds, out=out, jobs=jobs)
-    for failed in (run for run in study.runs if run.status != "ok"):
-        sys.exit(f"{failed.name}: {failed.note}")
-    return study
+def run(entrant: Entrant, scenario: Scenario) -> dict[str, float]:
+    summary = simulate(with_settings(scenario, entrant.settings), entrant.source).summary
+    unserved = summary["requests"]["failed"] + summary["requests"]["rejected"]
+    return {metric.key: lookup(summary, metric.key) for metric in SHOWN} | {"unserved": unserved}
 
 
-def on_paper(seeds: int, out: Path, jobs: int | None) -> bool:
-    print(f"Simulated: paper, seeds 1 to {seeds}, means with 95% intervals\n")
-    print_means(study := run({}, BUILT_IN, seeds, out / "paper", jobs))
-    print_means(run({}, PREFETCH, seeds, out / "prefetch", jobs), (WAIT, WAIT_P95, BACKHAUL))
+def compared(pool: Executor, scenarios: Sequence[Scenario], rivals: Sequence[Entrant]) -> dict[Entrant, Figures]:
+    runs = {e: {s.seed: pool.submit(run, e, s) for s in scenarios} for e in (ADAPTIVE, *rivals)}
+    keys = [*(metric.key for metric in SHOWN), "unserved"]
+    return {e: {k: {seed: r.result()[k] for seed, r in runs[e].items()} for k in keys} for e in runs}
 
-    def ratio(key: str, rivals: Iterable[str]) -> float:
-        return study.mean(key, "adaptive").mean / min(study.mean(key, rival).mean for rival in rivals)
 
-    targets = [
-        ("backhaul share", study.mean(BACKHAUL, "adaptive").mean, 0.5),
-        ("backhaul share, over the next best", ratio(BACKHAUL, set(BUILT_IN) - {"adaptive"}), 1),
-        ("moves per request", study.mean(MOVES, "adaptive").mean, 1),
-        ("mean wait, over network-aware's", ratio(WAIT, ["network-aware"]), 0.7),
-        ("mean wait, over lru's", ratio(WAIT, ["lru"]), 1),
-        ("p95 wait, over the better of those two", ratio(WAIT_P95, RIVALS), 1),
-    ]
-    print_table(
-        ["adaptive", "value", "target: under", "met"],
-        (
-            [name, f"{value:.3f}", f"{most:g}", "yes" if value < most else "NO"]
-            for name, value, most in targets
-        ),
+def means(figures: Mapping[Entrant, Figures]) -> str:
+    def row(entrant: Entrant, own: Figures) -> list[str]:
+        cells = [estimate(list(own[metric.key].values())).text(metric.digits) for metric in SHOWN]
+        for metric in metrics(WAIT, BACKHAUL):
+            gap = paired(own[metric.key], figures[ADAPTIVE][metric.key])
+            text = gap.text(metric.digits, signed=True) + " \\*" * gap.excludes_zero
+            cells.append("" if entrant == ADAPTIVE else text)
+        return [entrant.label, *cells]
+
+    header = ["policy", *(metric.label for metric in SHOWN), "wait − adaptive's", "backhaul − adaptive's"]
+    unserved = sum(sum(own["unserved"].values()) for own in figures.values())
+    rows = table(header, (row(*item) for item in figures.items()))
+    return f"{rows}\n\nRequests that failed or were rejected, over all these runs: {unserved}."
+
+
+def verdict(figures: Mapping[Entrant, Figures]) -> str:
+    wait, backhaul = ({e: fmean(own[key].values()) for e, own in figures.items()} for key in (WAIT, BACKHAUL))
+    our_wait, our_backhaul = wait.pop(ADAPTIVE), backhaul.pop(ADAPTIVE)
+    quickest, thriftiest = min(wait, key=wait.get), min(backhaul, key=backhaul.get)
+    lead, gap = 1 - our_wait / wait[quickest], our_backhaul - backhaul[thriftiest]
+    on_both = [e.label for e in wait if wait[e] < our_wait and backhaul[e] < our_backhaul]
+    return (
+        f"- The rival that waits least is {quickest.label}.\n"
+        f"  `adaptive` waits {abs(lead):.0%} {'less' if lead > 0 else 'more'}, "
+        f"so it {'meets' if lead >= LEAD else 'misses'} the target of {LEAD:.0%} less.\n"
+        f"- The rival with the lowest backhaul share is {thriftiest.label}.\n"
+        f"  The share of `adaptive` is {abs(gap):.3f} {'higher' if gap > 0 else 'lower'}, "
+        f"so it {'meets' if gap <= NEAR else 'misses'} the target of at most {NEAR} higher.\n"
+        f"- Rivals that beat `adaptive` on both counts: {'; '.join(on_both) or 'none'}."
     )
-    return all(value < most for _, value, most in targets)
 
 
-def away_from_paper(seeds: int, out: Path, jobs: int | None) -> None:
-    policies, rows = ("adaptive", *RIVALS), []
-    for name, settings in VARIANTS.items():
-        study = run(settings | FAST, policies, seeds, out / name.replace(" ", "-"), jobs)
-        cells = (
-            " / ".join(f"{study.mean(key, policy).mean:.{digits}f}" for policy in policies)
-            for key, digits in ((WAIT, 1), (WAIT_P95, 0), (BACKHAUL, 2))
-        )
-        lead, base = study.difference(WAIT, "network-aware", "adaptive"), study.mean(WAIT, "network-aware")
-        percent = f"{lead.mean / base.mean:.0%}" + (f" ± {lead.margin / base.mean:.0%}" if seeds > 1 else "")
-        unserved = sum(
-            r.summary["requests"]["total"] - r.summary["requests"]["completed"] for r in study.runs
-        )
-        rows.append([name, *cells, percent, f"{study.mean(MOVES, 'adaptive').mean:.2f}", str(unserved)])
-    print(f"Simulated: paper with one change, seeds 1 to {seeds}, planning.method=fast")
-    print(f"Where there are three figures: {' / '.join(policies)}\n")
-    header = ["wait, mean (ms)", "wait, p95 (ms)", "backhaul share", "lead", "moves", "unserved"]
-    print_table(["change", *header], rows)
+def stretches(log: Path, folder: Path) -> list[Scenario]:
+    """Consecutive parts of the log, each imported as a user would, and each with a seed of its own."""
+    scenarios = []
+    with log.open(newline="", encoding="utf-8") as file:
+        header, rows = next(reader := csv.reader(file), []), islice(reader, LOG_START, None)
+        for seed in SEEDS[:LOG_STRETCHES]:
+            if len(part := list(islice(rows, LOG_REQUESTS))) < LOG_REQUESTS:
+                least = LOG_START + LOG_STRETCHES * LOG_REQUESTS
+                raise InputError(f"{log} is too short; give a log of at least {least:,} requests")
+            with (cut := folder / f"part-{seed}.csv").open("w", newline="", encoding="utf-8") as out:
+                csv.writer(out).writerows([header, *part])
+            import_scenario(Import(requests=cut), imported := folder / f"log-{seed}.yaml")
+            events = load_scenario(imported).events
+            scenarios.append(load_scenario(imported, {"seed": seed, "warm_up_events": events // 3}))
+    return scenarios
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=10, help="on paper; 0 leaves it out")
-    parser.add_argument("--variant-seeds", type=int, default=10, help="away from paper; 0 leaves them out")
+    parser.add_argument("log", nargs="?", type=Path, help="a request log: CSV with columns time and content")
     parser.add_argument("--jobs", type=int, help="processes; all cores by default")
-    parser.add_argument("--out", type=Path, help="keep the runs here, and resume from them")
+    parser.add_argument("--write", action="store_true", help="put the tables into the page")
     arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        out = arguments.out or Path(scratch)
-        met = not arguments.seeds or on_paper(arguments.seeds, out, arguments.jobs)
-        if arguments.variant_seeds:
-            away_from_paper(arguments.variant_seeds, out, arguments.jobs)
-    sys.exit(0 if met else 1)
+    paper = [load_scenario("paper", {"seed": seed}) for seed in SEEDS]
+    leaving = [with_settings(scenario, {"requests.leave_early": 0.5}) for scenario in paper]
+    with tempfile.TemporaryDirectory() as scratch, ProcessPoolExecutor(arguments.jobs) as pool:
+        cases = {"paper": (paper, ON_PAPER), "leaving early": (leaving, LEAVING_EARLY)}
+        if arguments.log:
+            cases["request log"] = stretches(arguments.log, Path(scratch)), ON_A_LOG
+        for name, (scenarios, rivals) in cases.items():
+            figures = compared(pool, scenarios, rivals)
+            text = f"{means(figures)}\n\n{verdict(figures)}"
+            publish("comparison.md", f"simulated: {name}", text, arguments.write)
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    except (InputError, OSError, UnicodeError) as error:
+        sys.exit(str(error))

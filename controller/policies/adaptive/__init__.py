@@ -2,33 +2,27 @@
 
 One cost, in milliseconds of waiting, covers the open requests and those expected: the links that their
 segments cross, the fills behind them, a price on the origin's bytes, and changes of source. A plan is one
-pass of descent from the plan in force. Each request in turn takes its cheapest offer: the origin, a copy, or
-a new copy together with the evictions and moves that make room for it.
+pass of descent from the plan in force. Each request that is new or held up takes its cheapest offer: the
+origin, a copy, or a new copy together with the evictions and moves that make room for it.
 """
 
+import math
 from collections import defaultdict, deque
 from typing import NamedTuple
 
-import numpy as np
-
-from cellcache.controller.plan import Candidate, Context, Plan, Route
-from cellcache.controller.policies.adaptive.copies import (
-    BACKHAUL_MS,
-    FILL_WEIGHT,
-    UNREACHABLE_MS,
-    Copies,
-    Room,
-)
-from cellcache.controller.policies.adaptive.links import LinkPrices
-from cellcache.controller.policies.routing import Costs
+from cellcache.controller.plan import Candidate, Context, Copy, Plan, Route
+from cellcache.controller.policies.adaptive.copies import Copies, Room
+from cellcache.controller.policies.adaptive.demand import Forecast
+from cellcache.controller.policies.adaptive.links import FILL_WEIGHT, UNREACHABLE_MS, LinkPrices
 from cellcache.topology.snapshot import Request, Snapshot
 
-MOVE_MS = 60.0
-"""A request's first change of source. Each further one costs that much more."""
-KEEP_MS, KEEP_SHARE = 3.0, 0.3
-"""A route stays until another from the same source is cheaper by this much and by this share."""
-
-_NEAREST = 3  # Stations tried for a new copy once a request is under way.
+KEEP_SHARE = 0.3
+"""A route stays until another from the same source is cheaper by this share."""
+WHOLE_SHARE = 0.3
+"""A whole copy is pulled while its waste is under this share of the wait spared. Reading ahead spares most."""
+AHEAD_WASTE = 0.5
+"""What reading ahead wastes, as a share of what pulling the whole would."""
+_NEAREST = 2  # Stations at which a new copy may push others aside.
 
 _Group = list[Request]
 """Requests that must share a source: one request, or under `single_copy` all those for a content."""
@@ -57,13 +51,11 @@ class _Descent:
     def __init__(self, snapshot: Snapshot, context: Context, explain: str | None = None) -> None:
         self._snapshot, self._context, self._explain = snapshot, context, explain
         self._contents = snapshot.library
-        self._links = LinkPrices(snapshot, context)
+        self._links, self._forecast = LinkPrices(snapshot, context), Forecast(snapshot, context)
         self._sources, self._origin = self._links.idle.sources, len(snapshot.stations)
-        self._copies = Copies(snapshot, context, self._links, self._reading_ms)
+        self._copies = Copies(snapshot, context, self._links, self._forecast, self._reading_ms)
         self._readers: dict[tuple[int, str], list[Request]] = defaultdict(list)
         self._routes: dict[str, Route] = {}
-        self._loads: dict[str, list[Route]] = {}
-        self._costs_ms: dict[str, float] = {}
         self.explanation: list[Candidate] = []
 
     def run(self) -> Plan:
@@ -79,12 +71,10 @@ class _Descent:
         served = set()
         while waiting:
             name = waiting.popleft()
-            # Only a first turn may place a copy, so evictions cannot go round in a circle.
-            if self._serve(groups[name], may_place=name not in served):
-                for (source, content), readers in self._readers.items():
-                    if source != self._origin and source not in self._copies.held[content]:
-                        orphans = dict.fromkeys(map(self._group_of, readers))
-                        waiting.extend(o for o in orphans if o in served and o not in waiting)
+            if not self._at_ease(groups[name]):
+                # Only a first turn may place a copy, so evictions cannot go round in a circle.
+                orphans = dict.fromkeys(map(self._group_of, self._serve(groups[name], name not in served)))
+                waiting.extend(orphan for orphan in orphans if orphan not in waiting)
             served.add(name)
         reasons = {
             request.id: idle.why_unreachable(request.user, self._contents[request.content])
@@ -92,11 +82,33 @@ class _Descent:
             if request.id not in self._routes
         }
         routes = {request.id: self._routes[request.id] for request in requests if request.id in self._routes}
-        objective = sum(self._costs_ms.values())
-        read = [(source, name) for (source, name), readers in self._readers.items() if readers]
-        prefetch = [(self._sources[source], name) for source, name in read if source != self._origin]
-        placement = self._copies.placement()
-        return Plan(routes, placement, list(reasons), reasons, objective=objective, prefetch=prefetch)
+        prefetch, read_ahead = self._pulled_early()
+        return Plan(
+            routes,
+            self._copies.placement(),
+            list(reasons),
+            reasons,
+            prefetch=prefetch,
+            read_ahead=read_ahead,
+            remember=self._forecast.remember,
+        )
+
+    def _pulled_early(self) -> tuple[list[Copy], list[Copy]]:
+        """Pulling early spares a reader the fill's wait. It wastes backhaul on what nobody comes to read."""
+        whole, ahead = list[Copy](), list[Copy]()
+        for (source, name), readers in self._readers.items():
+            station = self._sources[source]
+            if not readers or source == self._origin or self._context.held.get(station, {}).get(name, 0) >= 1:
+                continue
+            # A segment is wasted if it comes from the origin, and neither this viewer nor a later one reads it.
+            from_origin = 1 - max(self._copies.held[name].values())
+            wasted = from_origin * self._forecast.unread * math.exp(-self._forecast.expected(name))
+            waste_ms, spared_ms = wasted * self._links.backhaul_ms, self._links.routes.wired()[-1, source]
+            if waste_ms <= spared_ms * WHOLE_SHARE:
+                whole.append((station, name))
+            elif waste_ms * AHEAD_WASTE <= spared_ms:
+                ahead.append((station, name))
+        return whole, ahead
 
     def _group_of(self, request: Request) -> str:
         return request.content if self._snapshot.single_copy else request.id
@@ -106,129 +118,116 @@ class _Descent:
         return 1 - self._context.progress.get(request.id, 0.0)
 
     def _move_ms(self, request: Request) -> float:
-        return MOVE_MS * (1 + self._context.moves.get(request.id, 0))
+        return self._links.move_ms * (1 + self._context.moves.get(request.id, 0))
 
-    def _reading_ms(self, station: int, name: str, dropped: bool) -> float:
-        refetching_ms = BACKHAUL_MS * self._copies.segments(name) * dropped
-        return sum(
-            self._move_ms(r) + refetching_ms * self._left(r) for r in self._readers.get((station, name), ())
-        )
+    def _reading_ms(self, station: int, name: str, lost: bool) -> float:
+        if not (readers := self._readers.get((station, name))):
+            return 0.0
+        refetching_ms = self._links.backhaul_ms * self._copies.segments(name) * lost
+        return sum([self._move_ms(r) + refetching_ms * self._left(r) for r in readers])
 
     def _assign(self, request: Request, source: int, route: Route) -> None:
-        """Give the request a route, and put its load, fill included, on the links."""
-        name, loaded = request.content, [route]
-        held = self._copies.held[name]
-        filling = held.get(source, 1) < 1 and len(held) == 1 and not self._readers[source, name]
-        if filling and (fill := self._links.idle.route(self._snapshot.origin, route[0])):
-            loaded.append(fill)
-        self._routes[request.id], self._loads[request.id] = route, loaded
-        self._readers[source, name].append(request)
-        self._load(request, 1)
+        self._routes[request.id] = route
+        self._readers[source, request.content].append(request)
+        self._links.carry(route, self._rate_mb_s(request))
 
     def _unassign(self, request: Request) -> None:
         if route := self._routes.pop(request.id, None):
             self._readers[self._links.idle.index[route[0]], request.content].remove(request)
-            self._load(request, -1)
+            self._links.carry(route, -self._rate_mb_s(request))
 
-    def _load(self, request: Request, sign: int) -> None:
-        mb_s = self._contents[request.content].size_mb / self._context.duration_s
-        for route in self._loads[request.id]:
-            self._links.carry(route, sign * mb_s * (self._left(request) > 0))
+    def _rate_mb_s(self, request: Request) -> float:
+        return self._contents[request.content].size_mb / self._context.duration_s * (self._left(request) > 0)
 
-    def _serve(self, group: _Group, may_place: bool) -> bool:
-        """Give the group its cheapest offer. True if that evicted something."""
-        name, routes = group[0].content, self._links.routes
-        content = self._contents[name]
-        before = [self._routes.get(request.id) for request in group]
+    def _at_ease(self, group: _Group) -> bool:
+        """Whether its routes work, are about as quick as when idle, and pass no copy by for the origin."""
+        links, name = self._links, group[0].content
+        held, content = self._copies.held[name], self._contents[name]
+        for request in group:
+            route = self._routes.get(request.id)
+            if route is None or request.id == self._explain or route[0] != self._routes[group[0].id][0]:
+                return False
+            source, cost_ms = links.idle.index[route[0]], links.routes.cost_of(route, content)
+            if cost_ms == math.inf or (bool(held) if source == self._origin else source not in held):
+                return False
+            if len(route) > 2 and cost_ms > (1 + KEEP_SHARE) * links.idle.cost_of(route, content):
+                return False
+        return True
+
+    def _serve(self, group: _Group, may_place: bool) -> list[Request]:
+        """Give the group its cheapest offer. Returns the readers of what that evicts."""
+        name, copies = group[0].content, self._copies
         for request in group:
             self._unassign(request)
-        costs = [routes.costs(request.user, content) for request in group]
-        offers = self._offers(group, costs, may_place)
-        best = min(offers, key=lambda offer: offer.cost_ms)
+        copies.changed(name)
+        offers = sorted(self._offers(group, may_place), key=lambda offer: offer.cost_ms)
         for request in group:
             if request.id == self._explain:
                 self.explanation = [
                     Candidate(route, offer.cost_ms, offer.parts)
-                    for offer in sorted(offers, key=lambda offer: offer.cost_ms)
+                    for offer in offers
                     if (route := self._route(request, offer.source))
                 ]
-        chosen = [self._route(request, best.source) for request in group]
-        if best.room and any(chosen):
-            self._copies.place(best.source, name, best.room)
-        for request, route in zip(group, chosen, strict=True):
-            if route:
-                self._assign(request, best.source, route)
-        if chosen != before:
-            self._copies.changed(name)
-        self._costs_ms[group[0].id] = best.cost_ms - best.parts.get("unserved", 0.0) if any(chosen) else 0.0
-        return bool(best.room and best.room.evicted)
+        _, source, _, room = offers[0]
+        chosen = [(request, route) for request in group if (route := self._route(request, source))]
+        steps = ((source, name, 0.0), *room.steps) if room and chosen else ()
+        copies.apply(steps)
+        for request, route in chosen:
+            self._assign(request, source, route)
+        copies.changed(name)
+        return [r for s, other, share in steps if share is None for r in self._readers.get((s, other), ())]
 
     def _route(self, request: Request, source: int) -> Route | None:
         routes, content = self._links.routes, self._contents[request.content]
-        best = routes.route(self._sources[source], request.user, content)
+        best_ms, best = routes.nearest((self._sources[source],), request.user, content)
         current = self._context.routes.get(request.id)
         if best and current and current != best and current[0] == best[0]:
-            best_ms = routes.cost_of(best, content)
-            if routes.cost_of(current, content) <= best_ms + max(KEEP_MS, KEEP_SHARE * best_ms):
-                return current
+            return current if routes.cost_of(current, content) <= (1 + KEEP_SHARE) * best_ms else best
         return best
 
-    def _offers(self, group: _Group, costs: list[Costs], may_place: bool) -> list[_Offer]:
+    def _offers(self, group: _Group, may_place: bool) -> list[_Offer]:
         name, copies = group[0].content, self._copies
-        held = copies.held[name]
-        offers = [self._offer(group, costs, source) for source in (*held, self._origin)]
+        costs_ms = [self._links.routes.costs(r.user, self._contents[name]).tolist() for r in group]
+        offers = [self._offer(group, costs_ms, source) for source in (*copies.held[name], self._origin)]
         to_beat_ms = min(offer.cost_ms for offer in offers)
-        # A copy placed for requests that are under way must at least pay for their moves.
-        before = [r for r in group if r.id in self._context.routes]
-        if may_place and (len(before) < len(group) or to_beat_ms > sum(map(self._move_ms, before))):
-            nearest_ms = np.minimum.reduce(costs)
-            hosts = copies.hosts(name, nearest_ms, _NEAREST if before else None)
-            bare = [
-                self._offer(group, costs, s, g)
-                for s, g in zip(hosts, copies.gains_ms(name, hosts), strict=True)
-            ]
-            for offer in sorted(bare, key=lambda offer: offer.cost_ms):
-                if offer.cost_ms >= to_beat_ms:
-                    break
-                room = copies.room(offer.source, name)
-                parts = {**offer.parts, "eviction": room.cost_ms}
-                offers.append(_Offer(offer.cost_ms + room.cost_ms, offer.source, parts, room))
+        hosts = copies.hosts(name, [min(each) for each in zip(*costs_ms, strict=True)]) if may_place else []
+        tried = [(host, copies.displacing) for host in hosts[:_NEAREST]]
+        if len(hosts) > _NEAREST and not copies.held[name] and any(r.id not in self._context.routes for r in group):
+            # A content that no station has may go wherever room is cheapest.
+            rooms = sorted(hosts[_NEAREST:], key=lambda host: copies.dropping(host, name).cost_ms)
+            tried = [(host, copies.dropping) for host in rooms[:_NEAREST]] + tried
+        for host, making_room in tried:
+            bare = self._offer(group, costs_ms, host)
+            if bare.cost_ms < to_beat_ms:
+                room = making_room(host, name)
+                offers.append(_Offer(bare.cost_ms + room.cost_ms, host, {**bare.parts, "eviction": room.cost_ms}, room))
                 to_beat_ms = min(to_beat_ms, offers[-1].cost_ms)
         return offers
 
-    def _offer(self, group: _Group, costs: list[Costs], source: int, gain_ms: float | None = None) -> _Offer:
-        """The group's cost at one source. `gain_ms` is the worth of a copy that is not there yet."""
-        name, copies = group[0].content, self._copies
-        segments = copies.segments(name)
+    def _offer(self, group: _Group, costs_ms: list[list[float]], source: int) -> _Offer:
+        """The group's cost at one source, before any eviction."""
+        name, copies, backhaul_ms = group[0].content, self._copies, self._links.backhaul_ms
+        segments, held = copies.segments(name), copies.held[name]
         parts = dict.fromkeys(("route", "fill", "backhaul", "move", "future"), 0.0)
-        for request, cost_ms in zip(group, costs, strict=True):
-            if cost_ms[source] == np.inf:
+        starting = 0
+        for request, cost_ms in zip(group, costs_ms, strict=True):
+            if cost_ms[source] == math.inf:
                 parts["unserved"] = parts.get("unserved", 0.0) + UNREACHABLE_MS**2
                 continue
-            parts["route"] += float(cost_ms[source]) * segments * self._left(request)
-            parts["backhaul"] += BACKHAUL_MS * segments * self._left(request) * (source == self._origin)
+            parts["route"] += cost_ms[source] * segments * self._left(request)
+            parts["backhaul"] += backhaul_ms * segments * self._left(request) * (source == self._origin)
             current = self._context.routes.get(request.id)
+            starting += current is None
             if current and current[0] != self._sources[source]:
                 parts["move"] += self._move_ms(request)
-        if source != self._origin and (lacking := self._lacking(source, name)):
-            fill_ms, from_origin = self._fill_ms(source, name)
-            parts["fill"] = fill_ms * FILL_WEIGHT * segments * lacking
-            parts["backhaul"] = BACKHAUL_MS * segments * lacking * from_origin
-            parts["future"] = -lacking * (copies.worth_ms(source, name) if gain_ms is None else gain_ms)
+        lacking = 0.0 if self._readers.get((source, name)) else 1 - held.get(source, 0.0)
+        if source != self._origin and lacking:
+            pooled, wired_ms = copies.pooled(name), self._links.routes.wired()[:, source]
+            nearest_ms = min([wired_ms[s] for s in held if s != source] or [wired_ms[-1]])
+            fill_ms = float(min(pooled and nearest_ms * pooled, UNREACHABLE_MS))
+            fill_ms += float(min(wired_ms[-1], UNREACHABLE_MS)) * (1 - pooled)
+            # A new reader waits for its first segment to be pulled. The rest are pulled ahead.
+            parts["fill"] = fill_ms * (FILL_WEIGHT * segments * lacking + starting * (lacking == 1))
+            parts["backhaul"] = backhaul_ms * segments * (1 - pooled)
+            parts["future"] = pooled * copies.worth_ms(name, held) - copies.worth_ms(name, {*held, source})
         return _Offer(sum(parts.values()), source, parts)
-
-    def _lacking(self, station: int, name: str) -> float:
-        """The share of the content that the station would pull for one more reader."""
-        return 0.0 if self._readers.get((station, name)) else 1 - self._copies.held[name].get(station, 0.0)
-
-    def _fill_ms(self, station: int, name: str) -> tuple[float, float]:
-        """The cost of the links that fill a segment, and the share of fills that come from the origin."""
-        wired_ms = self._links.routes.wired()[:, station]
-        holders = [
-            (float(wired_ms[s]), share) for s, share in self._copies.held[name].items() if s != station
-        ]
-        cost_ms, covered = 0.0, 0.0
-        for link_ms, share in sorted(holders):
-            if share > covered and link_ms < np.inf:
-                cost_ms, covered = cost_ms + (share - covered) * link_ms, share
-        return cost_ms + (1 - covered) * min(float(wired_ms[-1]), UNREACHABLE_MS), 1 - covered

@@ -1,4 +1,7 @@
-"""What a link costs `adaptive`: the milliseconds that it adds to the wait for one segment."""
+"""What a link costs `adaptive`: the milliseconds that it adds to the wait for one segment.
+
+The other prices are multiples of the network's own trip from the origin, so that they scale with it.
+"""
 
 import math
 from collections import defaultdict
@@ -9,12 +12,19 @@ from cellcache.controller.plan import Context, Route
 from cellcache.controller.policies.routing import Routes
 from cellcache.topology.snapshot import Link, Snapshot
 
-QUEUE_WEIGHT = 5.0
-"""A standing queue is a full one. With the retransmissions and timeouts that its drops cause, an emulated
-segment waits this many times the queue's length."""
-SENDING_WEIGHT, BOTTLENECK_WEIGHT = 0.15, 0.6
-"""Shares of a segment's sending time. A route's links send at the same time, so each bears a little of it,
-and any route with a wired link bears most of it once."""
+BACKHAUL_TRIPS = 7.0
+"""The price of a segment from the origin: the wait that we would rather put on a user than pay it."""
+MOVE_TRIPS = 2.0
+"""A request's first change of source. Each further one costs that much more."""
+FILL_WEIGHT = 0.15
+"""Nobody waits for a segment that is pulled ahead, but it is in the way of others: this share of its cost."""
+QUEUE_WEIGHT = 4.0
+"""A standing queue is a full one. With the retransmissions and timeouts that its drops cause, a segment
+waits about this many times the queue's length."""
+SENDING_WEIGHT, BOTTLENECK_WEIGHT = 0.03, 0.25
+"""Shares of a segment's sending time. An idle link lets most of a segment through in one burst, and a route's
+links send at the same time. So each bears a little, and any route with a wired link bears some more once."""
+UNREACHABLE_MS = 1e9
 _FULL = 0.9  # Above this utilisation the queueing law turns into a straight line.
 _STALE = 0.05  # Routes are worked out again once a link's utilisation has changed by this much,
 _MOST_REFRESHES = 8  # but no more often than this in a plan.
@@ -29,10 +39,13 @@ class LinkPrices:
         self._priced_mb_s: dict[tuple[str, str], float] = {}
         self._routes: Routes | None = None
         self._refreshes = 0
-        capacity_mb_s = median(context.capacity_mb_s.values() or [math.inf])
-        self._bottleneck_ms = BOTTLENECK_WEIGHT * 1000 * context.segment_mb / capacity_mb_s
+        self._sending_ms = {k: 1000 * context.segment_mb / mb_s for k, mb_s in context.capacity_mb_s.items()}
+        self._bottleneck_ms = BOTTLENECK_WEIGHT * median(self._sending_ms.values() or [0.0])
         self.idle = Routes(snapshot, self._idle_ms, self._bottleneck_ms)
         """For the future, whose queues are unknown."""
+        trips_ms = [ms for ms in self.idle.wired()[-1, :-1].tolist() if ms < math.inf]
+        trip_ms = median(trips_ms or [0.0]) or 1.0  # With no origin or no delay, any unit will do.
+        self.backhaul_ms, self.move_ms = BACKHAUL_TRIPS * trip_ms, MOVE_TRIPS * trip_ms
 
     @property
     def routes(self) -> Routes:
@@ -55,22 +68,18 @@ class LinkPrices:
                 if drift > _STALE and self._refreshes < _MOST_REFRESHES:
                     self._routes = None
 
-    def _sending_ms(self, link: Link) -> float:
-        capacity_mb_s = self._context.capacity_mb_s.get((link.tail, link.head))
-        return 1000 * self._context.segment_mb / capacity_mb_s if capacity_mb_s else 0.0
-
-    def _floor_ms(self, link: Link) -> float:
-        return min(link.rtt_ms, self._context.floor_rtt_ms.get((link.tail, link.head), link.rtt_ms))
-
     def _idle_ms(self, link: Link) -> float:
-        return self._floor_ms(link) + SENDING_WEIGHT * self._sending_ms(link)
+        ends = link.tail, link.head
+        floor_ms = min(link.rtt_ms, self._context.floor_rtt_ms.get(ends, link.rtt_ms))
+        return floor_ms + SENDING_WEIGHT * self._sending_ms.get(ends, 0.0)
 
     def _loaded_ms(self, link: Link) -> float:
-        ends = (link.tail, link.head)
-        cost_ms = self._idle_ms(link) + QUEUE_WEIGHT * (link.rtt_ms - self._floor_ms(link))
+        ends = link.tail, link.head
+        queue_ms = max(0.0, link.rtt_ms - self._context.floor_rtt_ms.get(ends, link.rtt_ms))
+        cost_ms = link.rtt_ms + (QUEUE_WEIGHT - 1) * queue_ms + SENDING_WEIGHT * self._sending_ms.get(ends, 0.0)
         if load_mb_s := self._priced_mb_s.get(ends):
             used = max(0.0, load_mb_s / self._context.capacity_mb_s[ends])
             # What one more segment adds to everyone's wait in an M/D/1 queue, its own included.
             waiting = (1 / (1 - min(used, _FULL)) ** 2 - 1) / 2
-            cost_ms += self._sending_ms(link) * waiting * max(1.0, used / _FULL)
+            cost_ms += self._sending_ms[ends] * waiting * max(1.0, used / _FULL)
         return cost_ms

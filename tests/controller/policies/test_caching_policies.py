@@ -54,7 +54,7 @@ def test_adaptive_moves_a_copy_aside_rather_than_lose_it():
     assert (plan.placement, plan.prefetch) == ({"a": ["y"], "b": ["x"]}, [("a", "y")])
 
 
-@pytest.mark.parametrize(("rtt_ms", "progress", "source"), [(3, 0.1, "b"), (60, 0.1, "m"), (60, 0.9, "b")])
+@pytest.mark.parametrize(("rtt_ms", "progress", "source"), [(3, 0.1, "b"), (60, 0.1, "m"), (60, 0.95, "b")])
 def test_adaptive_moves_a_request_only_when_the_gain_outweighs_the_move(rtt_ms, progress, source):
     problem = snapshot([("u", "x")], {"u": "a"}, {("m", "b"): rtt_ms}, storage=(4000, 0, 4000))
     context = holding(
@@ -66,9 +66,8 @@ def test_adaptive_moves_a_request_only_when_the_gain_outweighs_the_move(rtt_ms, 
 @pytest.mark.parametrize(("rtt_ms", "source"), [(1, "m"), (40, "a")])
 def test_adaptive_gives_up_a_wanted_copy_to_get_a_reader_past_a_full_queue(rtt_ms, source):
     problem = snapshot([("u", "x")], {"u": "a"}, {("m", "a"): rtt_ms}, storage=(4000, 4000, 0))
-    context = holding(
-        {"m": ["x"], "a": ["y"]}, routes={"r0": ("m", "a", "u")}, progress={"r0": 0.25}, demand={"y": 3}
-    )
+    reading = {"routes": {"r0": ("m", "a", "u")}, "progress": {"r0": 0.25}}
+    context = holding({"m": ["x"], "a": ["y"]}, demand={"y": 3, "z": 1000}, **reading)
     assert adaptive.plan(problem, context).routes["r0"][0] == source
 
 
