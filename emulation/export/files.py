@@ -10,6 +10,7 @@ import yaml
 
 from cellcache.controller.inventory import Inventory
 from cellcache.emulation.net.addressing import RADIO_PORT, host_name, inventory_of
+from cellcache.emulation.net.shaping import Shape, netem_limit
 from cellcache.experiment.results.folders import claim_folder, write_whole
 from cellcache.topology.world.radio import RadioLink
 from cellcache.topology.world.world import World
@@ -52,10 +53,18 @@ def _network(world: World, inventory: Inventory, cells: Cells) -> dict[str, Any]
             f"intfName{side}": f"s{switches[switch]}-eth{port}",
         }
 
-    def shape(rtt_ms: float, rate_mbps: float) -> dict[str, Any]:
-        return {"bw": round(rate_mbps, 3), "delay": f"{rtt_ms / 2:.3f}ms"}
+    def shape(rtt_ms: float, rate_mbps: float, jitter_ms: float = 0, loss: float = 0) -> dict[str, Any]:
+        """TCLink's parameters, which hold for each direction."""
+        way = Shape(rate_mbps, rtt_ms / 2, jitter_ms / 2, loss)
+        return {
+            "bw": round(rate_mbps, 3),
+            "delay": f"{way.delay_ms:.3f}ms",
+            "max_queue_size": netem_limit(way, world.scenario.network.queue_ms),
+            **({"jitter": f"{way.jitter_ms:.3f}ms"} if way.jitter_ms else {}),
+            **({"loss": 100 * loss} if loss else {}),
+        }
 
-    hosts, links = {}, []
+    hosts, links, air = {}, [], world.scenario.radio
     for server in inventory.servers:
         addresses = [server.link_address, *server.addresses, inventory.router_address]
         hosts[host := host_name(server.id)] = {"addresses": addresses, "hardware": server.mac}
@@ -68,5 +77,5 @@ def _network(world: World, inventory: Inventory, cells: Cells) -> dict[str, Any]
         for index, radio in enumerate(cells[user.id]):
             cell = switch_end(2, radio.station, user.ports[radio.station])
             ends = {"node1": user.id, "intfName1": f"radio{index}", **cell}
-            links.append(ends | shape(radio.rtt_ms, radio.rate_mbps))
+            links.append(ends | shape(radio.rtt_ms, radio.rate_mbps, air.jitter_ms, air.loss))
     return {"switches": switches, "hosts": hosts, "links": links}

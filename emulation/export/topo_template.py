@@ -5,6 +5,7 @@ sudo mn --custom topo.py --topo cellcache --controller remote --link tc
 
 from typing import Any
 
+from mininet.link import TCIntf
 from mininet.node import Host
 from mininet.topo import Topo
 
@@ -28,6 +29,8 @@ class AddressedHost(Host):  # type: ignore[misc]
 
 class CellCacheTopo(Topo):  # type: ignore[misc]
     def build(self) -> None:
+        # Mininet leaves a link unshaped if its rate is above this.
+        TCIntf.bwParamMax = max(TCIntf.bwParamMax, *(link.get("bw", 0) for link in NETWORK["links"]))
         for name, datapath_id in NETWORK["switches"].items():
             self.addSwitch(name, dpid=f"{datapath_id:016x}")
         for name, host in NETWORK["hosts"].items():

@@ -112,7 +112,7 @@ class Medium(ABC):
         return None
 
     def _queue_bytes(self, shape: Shape) -> int:
-        return max(4 * _FRAME_BYTES, round(shape.rate_mbps * 125 * self._queue_ms))
+        return _queue_bytes(shape, self._queue_ms)
 
     def _burst(self, shape: Shape) -> int:
         return max(_BURST_BYTES, round(shape.rate_mbps * 125))  # A fast link needs a millisecond's worth.
@@ -130,6 +130,16 @@ class Medium(ABC):
 
     def _changed(self, changes: Changes) -> None:
         return
+
+
+def _queue_bytes(shape: Shape, queue_ms: float) -> int:
+    return max(4 * _FRAME_BYTES, round(shape.rate_mbps * 125 * queue_ms))
+
+
+def netem_limit(shape: Shape, queue_ms: float) -> int:
+    """In frames. netem's limit also counts those that it is delaying."""
+    in_flight = 2 * shape.rate_mbps * 125 * (shape.delay_ms + shape.jitter_ms)
+    return math.ceil((_queue_bytes(shape, queue_ms) + in_flight) / _FRAME_BYTES)
 
 
 def _bits(shape: Shape) -> int:
@@ -152,9 +162,8 @@ class NetemMedium(Medium):
         batch(pid, "tc", allowing(devices))
 
     def _leaf(self, shape: Shape) -> str:
-        # netem's limit also counts the frames that it is delaying. Its `rate` stops jitter from reordering.
-        in_flight = 2 * shape.rate_mbps * 125 * (shape.delay_ms + shape.jitter_ms)
-        limit = math.ceil((self._queue_bytes(shape) + in_flight) / _FRAME_BYTES)
+        # netem's `rate` stops jitter from reordering.
+        limit = netem_limit(shape, self._queue_ms)
         return (
             f"netem limit {limit} delay {shape.delay_ms * 1000:.0f}us {shape.jitter_ms * 1000:.0f}us"
             f" loss {shape.loss * 100:f}% rate 20gbit"
