@@ -9,11 +9,12 @@ import sys
 from pathlib import Path
 from statistics import fmean
 
+from comparison.rivals import SEEDS, STRONGEST
+
 from cellcache.experiment.api import InputError, RunError, Study, compare, load_scenario
 from cellcache.experiment.results.metrics import metrics
 from cellcache.experiment.studies.study import by_seed
 from common.doc_tables import BACKHAUL, HEADLINE, MOVES, STARTUP, WAIT, means_table, publish, table
-from comparison.rivals import SEEDS, STRONGEST
 
 POLICIES = ("adaptive", "network-aware", STRONGEST.policy)
 
@@ -43,7 +44,9 @@ def side_by_side(*studies: Study) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, default=Path("results/comparison"), help="where the runs are kept")
+    parser.add_argument(
+        "--out", type=Path, default=Path("results/comparison"), help="where the runs are kept"
+    )
     parser.add_argument("--seeds", type=int, default=len(SEEDS), help="so many of the fixed seeds, in order")
     parser.add_argument("--events", type=int, default=100, help="fewer make a trial")
     parser.add_argument("--slowdown", default="auto", help="for all the runs; measured once by default")
@@ -62,7 +65,9 @@ def main() -> None:
         progress=lambda ended, total, _: print(f"{ended} of {total} emulations have ended", file=sys.stderr),
     )
     simulated = compare(scenario, POLICIES, seeds, out=arguments.out / "simulated", overwrite=True)
-    if spoilt := [f"{run.name}: {run.note}" for run in (*emulated.runs, *simulated.runs) if run.status != "ok"]:
+    if spoilt := [
+        f"{run.name}: {run.note}" for run in (*emulated.runs, *simulated.runs) if run.status != "ok"
+    ]:
         sys.exit("\n".join([*spoilt, "Give the same command again to repeat these runs."]))
     repeats = len(list(emulated.folder.glob("runs/*/*.untrusted-*")))
     method = (

@@ -10,13 +10,14 @@ from itertools import islice
 from pathlib import Path
 from statistics import fmean
 
+from comparison.rivals import ADAPTIVE, LEAVING_EARLY, ON_A_LOG, ON_PAPER, SEEDS, Entrant
+
 from cellcache.experiment.api import InputError, Scenario, load_scenario, simulate
 from cellcache.experiment.results.metrics import lookup, metrics
 from cellcache.experiment.studies.intervals import estimate, paired
 from cellcache.topology.importers.assemble import Import, import_scenario
 from cellcache.topology.scenario.loading import with_settings
 from common.doc_tables import BACKHAUL, EXCESS, STARTUP, WAIT, publish, table
-from comparison.rivals import ADAPTIVE, LEAVING_EARLY, ON_A_LOG, ON_PAPER, SEEDS, Entrant
 
 SHOWN = metrics(WAIT, STARTUP, BACKHAUL, EXCESS)
 LOG_START, LOG_REQUESTS, LOG_STRETCHES = 10_000, 2_000, 3
@@ -34,7 +35,9 @@ def run(entrant: Entrant, scenario: Scenario) -> dict[str, float]:
     return {metric.key: lookup(summary, metric.key) for metric in SHOWN} | {"unserved": unserved}
 
 
-def compared(pool: Executor, scenarios: Sequence[Scenario], rivals: Sequence[Entrant]) -> dict[Entrant, Figures]:
+def compared(
+    pool: Executor, scenarios: Sequence[Scenario], rivals: Sequence[Entrant]
+) -> dict[Entrant, Figures]:
     runs = {e: {s.seed: pool.submit(run, e, s) for s in scenarios} for e in (ADAPTIVE, *rivals)}
     keys = [*(metric.key for metric in SHOWN), "unserved"]
     return {e: {k: {seed: r.result()[k] for seed, r in runs[e].items()} for k in keys} for e in runs}

@@ -192,7 +192,11 @@ class _Descent:
         to_beat_ms = min(offer.cost_ms for offer in offers)
         hosts = copies.hosts(name, [min(each) for each in zip(*costs_ms, strict=True)]) if may_place else []
         tried = [(host, copies.displacing) for host in hosts[:_NEAREST]]
-        if len(hosts) > _NEAREST and not copies.held[name] and any(r.id not in self._context.routes for r in group):
+        if (
+            len(hosts) > _NEAREST
+            and not copies.held[name]
+            and any(r.id not in self._context.routes for r in group)
+        ):
             # A content that no station has may go wherever room is cheapest.
             rooms = sorted(hosts[_NEAREST:], key=lambda host: copies.dropping(host, name).cost_ms)
             tried = [(host, copies.dropping) for host in rooms[:_NEAREST]] + tried
@@ -200,7 +204,9 @@ class _Descent:
             bare = self._offer(group, costs_ms, host)
             if bare.cost_ms < to_beat_ms:
                 room = making_room(host, name)
-                offers.append(_Offer(bare.cost_ms + room.cost_ms, host, {**bare.parts, "eviction": room.cost_ms}, room))
+                offers.append(
+                    _Offer(bare.cost_ms + room.cost_ms, host, {**bare.parts, "eviction": room.cost_ms}, room)
+                )
                 to_beat_ms = min(to_beat_ms, offers[-1].cost_ms)
         return offers
 

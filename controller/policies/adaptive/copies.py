@@ -43,7 +43,11 @@ class Copies:
         forecast: Forecast,
         reading_ms: Callable[[int, str, bool], float],
     ) -> None:
-        self._stations, self._library, self._segment_mb = snapshot.stations, snapshot.library, context.segment_mb
+        self._stations, self._library, self._segment_mb = (
+            snapshot.stations,
+            snapshot.library,
+            context.segment_mb,
+        )
         self._links, self._forecast, self._reading_ms = links, forecast, reading_ms
         self._placed = [dict.fromkeys(names) for names in still_placed(snapshot, context.placement).values()]
         self.held: dict[str, dict[int, float]] = defaultdict(dict)
@@ -95,7 +99,9 @@ class Copies:
             lacking_mb = size_mb - self._free_mb(station)
             costs_ms = {o: self._loss_ms(station, o) for o in self._placed[station]} if lacking_mb > 0 else {}
             victims = self._victims(costs_ms, lacking_mb)
-            rooms[size_mb] = Room(sum([costs_ms[o] for o in victims]), tuple([(station, o, None) for o in victims]))
+            rooms[size_mb] = Room(
+                sum([costs_ms[o] for o in victims]), tuple([(station, o, None) for o in victims])
+            )
         return rooms[size_mb]
 
     def displacing(self, station: int, name: str) -> Room:

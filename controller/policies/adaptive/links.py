@@ -76,7 +76,9 @@ class LinkPrices:
     def _loaded_ms(self, link: Link) -> float:
         ends = link.tail, link.head
         queue_ms = max(0.0, link.rtt_ms - self._context.floor_rtt_ms.get(ends, link.rtt_ms))
-        cost_ms = link.rtt_ms + (QUEUE_WEIGHT - 1) * queue_ms + SENDING_WEIGHT * self._sending_ms.get(ends, 0.0)
+        cost_ms = (
+            link.rtt_ms + (QUEUE_WEIGHT - 1) * queue_ms + SENDING_WEIGHT * self._sending_ms.get(ends, 0.0)
+        )
         if load_mb_s := self._priced_mb_s.get(ends):
             used = max(0.0, load_mb_s / self._context.capacity_mb_s[ends])
             # What one more segment adds to everyone's wait in an M/D/1 queue, its own included.
