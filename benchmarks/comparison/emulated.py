@@ -71,7 +71,8 @@ def main() -> None:
         sys.exit("\n".join([*spoilt, "Give the same command again to repeat these runs."]))
     repeats = len(list(emulated.folder.glob("runs/*/*.untrusted-*")))
     method = (
-        f"Seeds {seeds[0]} to {seeds[-1]}, {scenario.events} events, slowdown {emulated.manifest.slowdown:g}. "
+        f"Seeds {seeds[0]} to {seeds[-1]}, {scenario.events} events, "
+        f"slowdown {emulated.manifest.slowdown:g}. "
         f"The rival is {STRONGEST.label}.\nRuns that lost their fidelity and were repeated: {repeats}."
     )
     measured = "\n\n".join((method, means_table(emulated), differences(emulated)))

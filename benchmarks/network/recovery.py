@@ -10,7 +10,7 @@ from support.paths import scratch
 
 # isort: split
 from support.emulation import Emulation, until
-from support.triangle import route_is, triangle
+from support.scenarios.triangle import route_is, triangle
 
 TRIALS = 5
 TARGETS_S = {False: 1, True: 3}

@@ -7,7 +7,7 @@ from cellcache.experiment.simulator import simulation
 from cellcache.experiment.simulator.simulation import simulate
 from cellcache.topology.errors import InputError
 from cellcache.topology.scenario.loading import load_scenario
-from support.line import CONTENT_BYTES, line
+from support.scenarios.line import CONTENT_BYTES, line
 
 
 def untimed(results):

@@ -10,8 +10,8 @@ import pytest
 from cellcache.experiment.simulator.simulation import simulate
 from cellcache.topology.errors import RunError
 from cellcache.topology.scenario.loading import load_scenario
-from support.line import CONTENT_BYTES, line
 from support.paths import ROOT
+from support.scenarios.line import CONTENT_BYTES, line
 
 EXAMPLE = str(ROOT / "examples" / "most_wanted.py")
 

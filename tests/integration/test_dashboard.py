@@ -9,8 +9,9 @@ from playwright.sync_api import expect, sync_playwright
 
 from support.emulation import SLOWDOWN, Emulation, until
 from support.lone.controller import LoneController
+from support.lone.switch import SocketSwitch
 from support.paths import ROOT
-from support.tutorial import LECTURE
+from support.scenarios.tutorial import LECTURE
 
 FLAGS = ["--disable-gpu", "--disable-quic", "--no-first-run", "--no-proxy-server", "--disable-sync"]
 FLAGS += ["--disable-background-networking", "--disable-component-update"]
@@ -89,6 +90,9 @@ def test_congesting_a_link_from_the_page_raises_its_rtt_and_moves_the_route(page
 def test_the_page_lays_out_a_lone_controller_and_finds_it_again(page, tmp_path):
     inventory = ROOT / "examples" / "own_network.yaml"
     with LoneController(inventory, cwd=tmp_path) as controller:
+        for datapath_id in (2, 3):  # A link counts as lost while a switch at its end is away.
+            SocketSwitch(datapath_id).connect(controller.switches)
+        until(lambda: sum(server["switch_up"] for server in controller.call("state")["servers"]) == 2)
         started_s = controller.call("state")["now_s"]
         sample = {"agent": "probe", "samples": [{"a": "east", "b": "west", "rtt_ms": 7}]}
         until(lambda: controller.call("reports", "POST", sample)["now_s"] > started_s + 2)

@@ -7,7 +7,7 @@ import pytest
 
 from support.chaos import run_chaos
 from support.emulation import Emulation, until
-from support.triangle import replies, route_is, start_ping, triangle
+from support.scenarios.triangle import replies, route_is, start_ping, triangle
 
 pytestmark = pytest.mark.network
 

@@ -10,7 +10,7 @@ import signal
 import pytest
 
 from support.emulation import CELLCACHE, Emulation, until
-from support.tutorial import LECTURE, film_route
+from support.scenarios.tutorial import LECTURE, film_route
 
 pytestmark = pytest.mark.network
 

@@ -7,7 +7,7 @@ from urllib.error import HTTPError
 import pytest
 
 from support.emulation import SLOWDOWN, Emulation, until
-from support.tutorial import LECTURE
+from support.scenarios.tutorial import LECTURE
 
 pytestmark = pytest.mark.network
 EVENTS = 600

@@ -7,8 +7,8 @@ import pytest
 from cellcache.topology.scenario.loading import save_scenario
 from support.emulation import SLOWDOWN, Emulation, until
 from support.paths import ROOT
-from support.steady_congestion import changes_by_event, steady_congestion
-from support.triangle import triangle
+from support.scenarios.steady_congestion import changes_by_event, steady_congestion
+from support.scenarios.triangle import triangle
 
 pytestmark = [pytest.mark.network, pytest.mark.timeout(300 * SLOWDOWN)]
 

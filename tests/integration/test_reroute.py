@@ -5,7 +5,7 @@ import re
 import pytest
 
 from support.emulation import SLOWDOWN, Emulation, until
-from support.triangle import replies, route_is, start_ping, triangle
+from support.scenarios.triangle import replies, route_is, start_ping, triangle
 
 pytestmark = [pytest.mark.network, pytest.mark.timeout(300 * SLOWDOWN)]
 

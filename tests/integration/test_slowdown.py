@@ -7,7 +7,7 @@ from statistics import fmean, median
 import pytest
 
 from support.emulation import SLOWDOWN, Emulation
-from support.triangle import triangle
+from support.scenarios.triangle import triangle
 
 pytestmark = [pytest.mark.network, pytest.mark.alone, pytest.mark.timeout(300 * SLOWDOWN)]
 

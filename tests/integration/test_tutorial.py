@@ -9,7 +9,7 @@ import pytest
 
 from cellcache.experiment.results.recorder import read_results
 from support.emulation import CELLCACHE, SLOWDOWN, Emulation, until
-from support.tutorial import DETOUR, DIRECT, TUTORIAL
+from support.scenarios.tutorial import DETOUR, DIRECT, TUTORIAL
 
 pytestmark = pytest.mark.network
 

@@ -19,7 +19,7 @@ from cellcache.topology.snapshot import Request, Snapshot
 KEEP_SHARE = 0.3
 """A route stays until another from the same source is cheaper by this share."""
 WHOLE_SHARE = 0.3
-"""A whole copy is pulled while its waste is under this share of the wait spared. Reading ahead spares most."""
+"""A whole copy is pulled while its waste is under this share of the wait that it spares."""
 AHEAD_WASTE = 0.5
 """What reading ahead wastes, as a share of what pulling the whole would."""
 _NEAREST = 2  # Stations at which a new copy may push others aside.
@@ -100,7 +100,7 @@ class _Descent:
             station = self._sources[source]
             if not readers or source == self._origin or self._context.held.get(station, {}).get(name, 0) >= 1:
                 continue
-            # A segment is wasted if it comes from the origin, and neither this viewer nor a later one reads it.
+            # A segment is wasted if it comes from the origin, and no viewer reads it, now or later.
             from_origin = 1 - max(self._copies.held[name].values())
             wasted = from_origin * self._forecast.unread * math.exp(-self._forecast.expected(name))
             waste_ms, spared_ms = wasted * self._links.backhaul_ms, self._links.routes.wired()[-1, source]

@@ -59,7 +59,8 @@ class Copies:
         self._distance_ms = np.minimum(links.idle.wired()[:, :-1], UNREACHABLE_MS)
         self._sparing_ms = np.maximum(self._distance_ms[-1] + links.backhaul_ms - self._distance_ms[:-1], 0)
         alone_ms = self._sparing_ms.sum(axis=1) / max(1, len(self._stations))
-        self._spared_ms = {(station,): ms for station, ms in enumerate(alone_ms.tolist())} | {(): 0.0}
+        self._spared_ms: dict[tuple[int, ...], float] = {(): 0.0}
+        self._spared_ms.update(((station,), ms) for station, ms in enumerate(alone_ms.tolist()))
         self._losses_ms: dict[str, dict[int, float]] = defaultdict(dict)
         self._rooms: dict[int, dict[float, Room]] = defaultdict(dict)
 

@@ -13,8 +13,8 @@ from cellcache.topology.snapshot import Snapshot
 HALF_LIVES = (30, 300, 3000, 3000)
 """In arrivals. The last count leaves out a content's first request, since many never have a second."""
 HORIZON = 120
-"""A copy is valued by the requests for it among so many arrivals. It may stay far longer in a large cache, but
-room that is lent to a reader's spare copy comes back about this soon."""
+"""A copy is valued by the requests for it among so many arrivals. It may stay far longer in a large cache,
+but room that is lent to a reader's spare copy comes back about this soon."""
 
 _SPANS = [life / math.log(2) * (1 - 0.5 ** (HORIZON / life)) for life in HALF_LIVES]
 """The horizon, less what each count fades over it."""

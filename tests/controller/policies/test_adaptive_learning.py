@@ -6,7 +6,7 @@ from cellcache.controller.plan import Context, PolicyState
 from cellcache.controller.policies import adaptive
 from cellcache.controller.policies.adaptive.demand import Forecast
 from cellcache.topology.snapshot import Request
-from support.three_stations import snapshot
+from support.scenarios.three_stations import snapshot
 
 
 def state_after(names, stay_s=10.0):

@@ -9,7 +9,7 @@ from cellcache.controller.plan import Context, Options, PolicyState
 from cellcache.controller.policies import lru
 from cellcache.controller.policies.baselines import consistent_hash, greedy, leave_copy_down, pooled_lfu
 from cellcache.topology.snapshot import Request
-from support.three_stations import holding, snapshot
+from support.scenarios.three_stations import holding, snapshot
 
 
 def with_library(problem, count):

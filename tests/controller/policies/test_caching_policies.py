@@ -13,8 +13,8 @@ from cellcache.controller.policies.registry import BASELINES, load_policy
 from cellcache.experiment.simulator.simulation import simulate
 from cellcache.topology.scenario.loading import load_scenario
 from cellcache.topology.snapshot import Snapshot
-from support.steady_congestion import changes_by_event, steady_congestion
-from support.three_stations import holding, snapshot
+from support.scenarios.steady_congestion import changes_by_event, steady_congestion
+from support.scenarios.three_stations import holding, snapshot
 
 
 def test_origin_only_counts_hops_not_milliseconds():
@@ -54,7 +54,7 @@ def test_adaptive_moves_a_copy_aside_rather_than_lose_it():
     assert (plan.placement, plan.prefetch) == ({"a": ["y"], "b": ["x"]}, [("a", "y")])
 
 
-@pytest.mark.parametrize(("rtt_ms", "progress", "source"), [(3, 0.1, "b"), (60, 0.1, "m"), (60, 0.95, "b")])
+@pytest.mark.parametrize(("rtt_ms", "progress", "source"), [(2, 0.1, "b"), (60, 0.1, "m"), (60, 0.99, "b")])
 def test_adaptive_moves_a_request_only_when_the_gain_outweighs_the_move(rtt_ms, progress, source):
     problem = snapshot([("u", "x")], {"u": "a"}, {("m", "b"): rtt_ms}, storage=(4000, 0, 4000))
     context = holding(

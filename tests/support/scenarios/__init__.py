@@ -1,0 +1,1 @@
+"""Small scenarios and snapshots that several tests share."""
