@@ -10,6 +10,7 @@ import os
 import random
 import sys
 from collections.abc import AsyncIterator, Coroutine
+from contextlib import suppress
 from typing import Any
 
 from cellcache.controller import clock
@@ -41,7 +42,8 @@ def _say(kind: str, value: object) -> None:
 
 
 def _flush() -> None:
-    print("".join(f"{json.dumps(line)}\n" for line in _unsaid), end="", flush=True)
+    with suppress(BrokenPipeError):  # The run has ended, and our orders will end next.
+        print("".join(f"{json.dumps(line)}\n" for line in _unsaid), end="", flush=True)
     _unsaid.clear()
 
 

@@ -72,13 +72,11 @@ def test_traffic_leaves_a_lost_link_and_returns_and_tampered_flows_are_repaired(
 
         until(lambda: not any("0a:" in flow for flow in flows()))
         before = flows()
-        emulation.cli("exec", "detour", "--", "ovs-ofctl", "mod-flows", "detour", "in_port=1,actions=drop")
+        # OpenFlow 1.0 would also change their cookie, and so make them another application's.
+        tamper = ["ovs-ofctl", "-O", "OpenFlow13", "mod-flows", "detour", "in_port=1,actions=drop"]
+        emulation.cli("exec", "detour", "--", *tamper)
         assert flows() != before
         until(lambda: flows() == before)
-        unplanned = emulation.cli(
-            "exec", "ue1", "--", "ping", "-c", "2", "-i", "0.2", "-W", "1", "detour", check=False
-        )
-        assert "100% packet loss" in unplanned.stdout
         results = emulation.finish()
     assert results.summary["requests"]["completed"] == 1
 

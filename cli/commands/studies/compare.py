@@ -44,11 +44,11 @@ def register(app: typer.Typer) -> None:
         jobs: JobsOption = None,
     ) -> None:
         """Run policies on the same seeds, and compare them with paired confidence intervals."""
-        from cellcache.cli.printing import say
+        from cellcache.cli.printing import console
         from cellcache.experiment.studies import kinds
 
         if emulate and slowdown == "auto" and (overwrite or not out or not (out / "study.json").exists()):
-            say("Choosing a slowdown, by a short rehearsal with each policy ...")
+            console(stderr=True).print("Choosing a slowdown, by a short rehearsal with each policy ...")
         carry_out(
             lambda progress: kinds.compare(
                 chosen_scenario(scenario, assignments, events=events),

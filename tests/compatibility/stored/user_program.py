@@ -251,6 +251,7 @@ def emulation():
         state = call("GET", "state")
         has(state["links"][0], "a b kind rtt_ms")
         has(state["servers"][0], "id storage_mb switch_up server_up flows flow_mods contents")
+        call("PUT", "policy", {"name": "lru"})  # Its copies keep filling; the one of nearest.py may be done.
         has(until(lambda: call("GET", "state")["fills"])[0], "content route mode")
         entries = {entry["kind"]: entry for entry in call("GET", "journal?after=0")["entries"]}
         has(entries["flow"], "sequence time_s change purpose request content route")
