@@ -8,6 +8,8 @@ import tempfile
 from support.paths import ROOT
 
 COMMIT = "2981bd3"
+OWN_DEPENDENCIES = ["pyroute2>=0.9.4"]
+"""What the release needs and this version does not. They share all other packages."""
 
 
 def release_environment() -> dict[str, str]:
@@ -19,7 +21,7 @@ def release_environment() -> dict[str, str]:
             archive = subprocess.check_output(["git", "-C", str(ROOT), "archive", COMMIT])
             subprocess.run(["tar", "-x", "-C", source], input=archive, check=True)
             pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--upgrade"]
-            subprocess.run([*pip, "--target", str(target), source], check=True)
+            subprocess.run([*pip, "--target", str(target), source, *OWN_DEPENDENCIES], check=True)
             subprocess.run(
                 [sys.executable, f"{source}/scripts/compile_solvers.py"], env=environment, check=True
             )
