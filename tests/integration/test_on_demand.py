@@ -94,8 +94,11 @@ def flows(emulation):
 
 
 def test_an_unknown_address_gets_no_path_and_the_results_no_row(emulation):
-    before = paths(emulation)
+    def joined():
+        return {(route[0], route[-1]) for route in paths(emulation)}  # A handover changes only the middle.
+
+    before = joined()
     assert " 0 received" in on(emulation, "ue2", "ping -c 1 -W 0.5 10.77.0.1", check=False)
-    assert [route for route in paths(emulation) if route not in before] == []
+    assert joined() <= before
     recorded = (emulation.out / "flows.csv").read_text()
     assert "film" in recorded and "on-demand" not in recorded
