@@ -11,6 +11,7 @@ from pathlib import Path
 
 from cellcache.controller.policies.registry import BUILT_IN
 from cellcache.experiment.api import read_results, simulate
+from cellcache.experiment.results.recorder import distrust
 from common.doc_tables import publish, table
 from support.paths import ROOT
 
@@ -38,7 +39,7 @@ def row(policy: str, seed: int, out: Path) -> list[str]:
     return [
         f"`{policy}`",
         f"{measured['slowdown']:g}",
-        "; ".join(fidelity["reasons"]) or "ok",
+        "; ".join(distrust(measured)) or "ok",
         f"{fidelity['cpu_steal']:.1%}",
         f"{fidelity['unanswered_without_fault']:.2%}",
         *(f"{wait:.1f}" for wait in waits),
