@@ -1,4 +1,4 @@
-"""The simulator's constants that follow from no scenario. They describe an emulation on a quick and quiet
+"""The simulator's constants that follow from no scenario. They describe an emulation in real time on a quiet
 machine, and docs/guides/simulator.md says which measurement each one answers to."""
 
 SET_UP_S = 0.022
