@@ -9,6 +9,8 @@ from cellcache.topology.schema import Id, Model, Share
 MOST_REQUESTS = 20_000
 AGENT_DSCP = 7
 """Marks agents' packets, which paths on demand do not carry. RFC 2474 leaves this value for local use."""
+STOCK_DSCP = 3
+"""Marks servers' answers to stock clients, which may ask for a path on demand. It is for local use too."""
 Mask = Annotated[int, Field(ge=0)]
 
 

@@ -6,7 +6,7 @@ From the highest priority down, a switch tries:
  60  the agents' own packets, which are dropped, so that a path on demand never carries a scenario's traffic
  50  paths on demand
   4  the request router's answers to a user who has left the cell, which the controller passes on
-  3  what web servers still send on connections whose path has gone, which is dropped
+  3  what web servers still send to agents when a path has gone, which is dropped
   2  pairs of addresses that were just refused a path, which are dropped
   1  any other IPv4 packet, which goes to the controller and so asks for a path
 """
@@ -55,7 +55,7 @@ def standing_flows(switch: str, router_address: str) -> list[Flow]:
     return [
         Flow(switch, 60, (ip, ("ip_dscp", AGENT_DSCP)), None, None),
         Flow(switch, 4, (ip, ("ipv4_src", router_address)), None, TO_CONTROLLER),
-        Flow(switch, 3, (ip, ("ip_proto", _TCP), ("tcp_src", 80)), None, None),
+        Flow(switch, 3, (ip, ("ip_dscp", 0), ("ip_proto", _TCP), ("tcp_src", 80)), None, None),
         Flow(switch, 1, (ip,), None, TO_CONTROLLER),
     ]
 

@@ -12,7 +12,7 @@ from cellcache.controller.openflow.runtime import app_manager, handler_app
 from cellcache.controller.process.arguments import Start
 from cellcache.controller.process.switch_connections import serve_switches
 from cellcache.controller.web.access import read_token, tls_context
-from cellcache.controller.web.api import create_api
+from cellcache.controller.web.api import MOST_WAITING, create_api
 from cellcache.controller.web.server import serve
 
 
@@ -30,8 +30,9 @@ def run_controller(start: Start) -> None:
     manager.instantiate(handler_app.OFPHandler)
     manager.instantiate(CellCache, service=engine.service)
     engine.start()
-    # Each agent keeps one long poll open.
-    threads = min(256, 16 + len(inventory.servers) + len(inventory.users))
+    # Each agent keeps one long poll open. Requests that wait for a route have threads of their own, because
+    # they wait for agents' reports, and would otherwise keep those out.
+    threads = min(256, 16 + len(inventory.servers) + len(inventory.users)) + MOST_WAITING
     serve(create_api(engine, read_token(None)), api, threads)
     shorten_pauses()
     serve_switches(openflow, tls, engine.changing)

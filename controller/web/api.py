@@ -11,11 +11,14 @@ from cellcache.controller.clock import now_s
 from cellcache.controller.loops.threads import ServiceLoops
 from cellcache.controller.policies.registry import policy_name, policy_names
 from cellcache.controller.protocol import Report
+from cellcache.controller.service.reports import Overloaded
 from cellcache.controller.web import views
 from cellcache.controller.web.server import body, new_app
 from cellcache.topology.errors import InputError
 from cellcache.topology.schema import Id, Model
 
+MOST_WAITING = 128
+"""How many callers may wait for their requests' routes at once. Each holds a thread."""
 _LONG_POLL_S = 5.0
 _READ_S = 10.0  # How long a caller waits for a switch to list its flows.
 Json = dict[str, Any]
@@ -117,6 +120,7 @@ def _add_watching(app: Flask, loops: ServiceLoops) -> None:
 
 def _add_steering(app: Flask, loops: ServiceLoops) -> None:
     service = loops.service
+    waiting: set[str] = set()
     # By name only: a path here would let a caller run a file.
     choices = {policy_name(source): source for source in (*policy_names(), loops.first_policy)}
 
@@ -139,11 +143,14 @@ def _add_steering(app: Flask, loops: ServiceLoops) -> None:
     def open_request() -> tuple[Json, int]:
         wanted = body(NewRequest)
         with loops.turn:
-            request_id = service.open_stock_request(now_s(), wanted.user, wanted.content)
+            if len(waiting) >= MOST_WAITING:
+                raise Overloaded(f"{MOST_WAITING} requests are already waiting for routes; try again")
+            waiting.add(request_id := service.open_stock_request(now_s(), wanted.user, wanted.content))
             opened = service.core.memory.requests[request_id]
             loops.plan_or_step()
             # A rejection is waited out, as our own users do: the next plan may have the link back.
             loops.wait_for(lambda: service.can_start(request_id), 3 * service.inventory.silence_s)
+            waiting.remove(request_id)
             path = service.dispatcher.path_of(request_id)
             if path is None or not service.can_start(request_id):
                 service.close_stock_request(request_id)

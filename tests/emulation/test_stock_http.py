@@ -123,3 +123,17 @@ def test_a_wrong_method_is_told_the_right_ones(cdn):
     for address in (ROUTER, ORIGIN):
         answer = cdn.ask(f"http://{address}/content/clip", "PUT")
         assert (answer.status, answer.headers["Allow"]) == (405, "GET,HEAD")
+
+
+def test_clients_that_wait_for_routes_leave_room_for_the_agents_reports(cdn):
+    """They wait for those very reports, so every one of them must be served once the links answer again."""
+    cdn.links_answer = False
+    with ThreadPoolExecutor(40) as clients:
+        try:
+            until(lambda: not cdn.controller.call("state")["ready"])
+            until(lambda: not cdn.controller.call("state")["requests"])
+            answers = [clients.submit(cdn.ask, f"http://{ROUTER}/content/cold") for _ in range(40)]
+            until(lambda: len(cdn.controller.call("state")["requests"]) == 40)
+        finally:
+            cdn.links_answer = True
+    assert [answer.result().status for answer in answers] == [302] * 40

@@ -76,10 +76,14 @@ def test_a_ping_goes_on_through_handovers(emulation):
 
 
 def test_a_url_whose_request_has_closed_leads_to_the_content_again(emulation):
-    url = on(emulation, "ue2", "curl -sSfL -o /dev/null -w '%{url_effective}' http://cdn/content/clip")
-    until(lambda: not any(f["route"] == ["mbs1", "sbs1", "ue2"] for f in flows(emulation)))
-    script = f"curl -sSfL -m 30 -r 100- -o /dev/null -w '%{{http_code}} %{{size_download}}' '{url}'"
-    assert on(emulation, "ue2", script) == "206 19900"
+    """The pauses span the time in which its path is being taken out."""
+    pauses_s = [0.5, 0.65, 0.8, 0.95, 1.1, 2]
+    script = f"""for pause in {" ".join(str(pause_s * SLOWDOWN) for pause_s in pauses_s)}; do
+        url=$(curl -sSfL -o /dev/null -w '%{{url_effective}}' http://cdn/content/clip)
+        sleep $pause
+        curl -sSfL -m 30 -r 0- -o /dev/null -w '%{{http_code}} %{{size_download}},' "$url" || break
+    done"""
+    assert on(emulation, "ue2", script) == "206 20000," * len(pauses_s)
 
 
 def test_the_emulations_api_passes_on_which_methods_are_allowed(emulation):
@@ -87,10 +91,6 @@ def test_the_emulations_api_passes_on_which_methods_are_allowed(emulation):
         emulation.get("policy", "DELETE")
     with refused.value as answer:
         assert answer.code == 405 and "PUT" in answer.headers["Allow"]
-
-
-def flows(emulation):
-    return emulation.get("switches/sbs1/flows")["flows"]
 
 
 def test_an_unknown_address_gets_no_path_and_the_results_no_row(emulation):

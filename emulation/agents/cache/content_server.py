@@ -9,7 +9,7 @@ from cellcache.controller import clock
 from cellcache.controller.inventory import Server
 from cellcache.emulation.agents.cache.cache import Cache
 from cellcache.emulation.agents.cache.content_http import Answer, answer_to, only_if_cached, send
-from cellcache.emulation.agents.cache.stock import StockRequests, acknowledged, local_address
+from cellcache.emulation.agents.cache.stock import StockRequests, acknowledged, local_address, mark
 from cellcache.emulation.agents.content import FetchFailed, Library, content_bytes
 from cellcache.emulation.agents.controller_client import ControllerClient
 
@@ -50,6 +50,7 @@ class ContentServer:
         return answer.response
 
     async def _answer_stock_client(self, request: web.BaseRequest, request_id: str) -> web.StreamResponse:
+        mark(request)
         if not await self._stock.is_open(request_id, request):
             raise self._ask_again(answer_to(request, self._library))
         with self._stock.answering(request_id, request):

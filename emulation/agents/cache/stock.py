@@ -16,6 +16,7 @@ from dataclasses import dataclass
 from aiohttp import web
 
 from cellcache.controller import clock
+from cellcache.controller.protocol import STOCK_DSCP
 from cellcache.emulation.agents.cache.site import reset
 from cellcache.emulation.agents.controller_client import UNREACHABLE, ControllerClient
 
@@ -119,6 +120,12 @@ class StockRequests:
     async def _close(self, request_id: str) -> None:
         with suppress(*UNREACHABLE):  # Its lease will run out.
             await self._controller.call("DELETE", f"requests/{request_id}")
+
+
+def mark(request: web.BaseRequest) -> None:
+    """A client that is waiting sends nothing, so if its path goes, only our answer can ask for another."""
+    if connection := request.get_extra_info("socket"):
+        connection.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, STOCK_DSCP << 2)
 
 
 def local_address(request: web.BaseRequest) -> str:
