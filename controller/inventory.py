@@ -1,16 +1,26 @@
 """The inventory: all that the controller is told about a network. The rest it measures."""
 
+import os
 from ipaddress import IPv4Address
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field, StringConstraints, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    StringConstraints,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from cellcache.controller.planning.rtt import SILENCE_S, link_key
 from cellcache.controller.planning.static_network import StaticNetwork, Wire
 from cellcache.topology.formats.documents import read_json, read_yaml, validate
+from cellcache.topology.media.folder import read_folder
+from cellcache.topology.media.layout import Media
 from cellcache.topology.scenario.spec import ORIGIN, PlanningSpec, ScaleSpec
-from cellcache.topology.schema import ContentName, Model, NodeName, NonNegative, Positive, known, unique
+from cellcache.topology.schema import ContentName, Id, Model, NodeName, NonNegative, Positive, known, unique
 from cellcache.topology.snapshot import Content, Station
 
 Address = Annotated[str, AfterValidator(lambda text: str(IPv4Address(text)))]
@@ -63,6 +73,18 @@ class LibraryContent(Content):
     min_throughput_mbps: Positive = 100
 
 
+class RealContent(LibraryContent):
+    id: Id
+    media: Media
+
+
+class FolderLibrary(Model):
+    folder: Annotated[str, Field(min_length=1)]
+    """Where the origin's agent finds the files."""
+    contents: tuple[RealContent, ...] = ()
+    """What is in the folder. `load_inventory` finds that out."""
+
+
 class Inventory(Model):
     format: Literal[1] = 1
     origin: NodeName = ORIGIN
@@ -71,8 +93,11 @@ class Inventory(Model):
     servers: tuple[Server, ...]
     links: tuple[PortWire, ...]
     users: tuple[User, ...]
-    contents: Annotated[tuple[LibraryContent, ...], Field(min_length=1)]
-    scale: ScaleSpec = ScaleSpec()
+    contents: tuple[LibraryContent, ...] = ()
+    """Generated ones."""
+    library: FolderLibrary | None = None
+    """Real ones, in their place."""
+    scale: ScaleSpec = Field(ScaleSpec(), validate_default=True)
     planning: PlanningSpec = PlanningSpec()
     duration_s: Positive = 10
     replan_s: Annotated[float, Field(ge=0.05, le=3600)] = 1
@@ -83,13 +108,20 @@ class Inventory(Model):
     on_demand: bool = False
     """Any two hosts get a path when one sends to the other. Otherwise only requests and fills have paths."""
 
+    @field_validator("scale")
+    @classmethod
+    def _real_files_keep_their_sizes(cls, scale: ScaleSpec, known: ValidationInfo) -> ScaleSpec:
+        return scale.unscaled() if known.data.get("library") else scale
+
     @model_validator(mode="after")
     def _consistent(self) -> "Inventory":
+        if bool(self.contents) == bool(self.library):
+            raise ValueError("contents: list at least one, or else give library.folder, but not both")
         servers = unique("servers", (server.id for server in self.servers))
         known("origin", self.origin, servers, "server")
         unique("servers and users", [*servers, *(user.id for user in self.users)])
         unique("servers: datapath_id", (str(server.datapath_id) for server in self.servers))
-        unique("contents", (content.id for content in self.contents))
+        unique("contents", (content.id for content in self.all_contents()))
         unique("addresses", self.addresses())
         unique("links", (" – ".join(link_key(link.a, link.b)) for link in self.links))
         ports = [(s.id, port) for s in self.servers for port in (s.host_port, s.radio_port) if port]
@@ -103,18 +135,29 @@ class Inventory(Model):
                 known(f"contents[{index}].hosts", host, servers - {self.origin}, "station")
         return self
 
+    def all_contents(self) -> tuple[LibraryContent, ...]:
+        return self.library.contents if self.library else self.contents
+
+    def media(self) -> dict[str, Media]:
+        """Empty if the contents are generated."""
+        return {content.id: content.media for content in self.library.contents} if self.library else {}
+
     def addresses(self) -> list[str]:
         of_servers = [address for s in self.servers for address in s.all_addresses()]
         return [self.router_address, *of_servers, *(user.address for user in self.users)]
 
     def layout(self) -> StaticNetwork:
+        # Every snapshot goes to the solver's process, which has no use for the files' layout.
+        real = self.library.contents if self.library else ()
+        plain = tuple(Content(**content.model_dump(exclude={"media"})) for content in real)
         return StaticNetwork(
             origin=self.origin,
             stations=tuple(
                 Station(id=s.id, storage_mb=s.storage_mb) for s in self.servers if s.id != self.origin
             ),
             links=self.links,
-            contents=self.contents,
+            contents=self.contents or plain,
+            segment_sizes={name: media.segment_sizes() for name, media in self.media().items()},
             scale=self.scale,
             planning=self.planning,
             duration_s=self.duration_s,
@@ -122,4 +165,15 @@ class Inventory(Model):
 
 
 def load_inventory(path: Path) -> Inventory:
-    return validate(Inventory, read_json(path) if path.suffix == ".json" else read_yaml(path), str(path))
+    inventory = validate(Inventory, read_json(path) if path.suffix == ".json" else read_yaml(path), str(path))
+    if inventory.library is None or inventory.library.contents:
+        return inventory
+    catalogue = read_folder(
+        path.parent / os.path.expanduser(inventory.library.folder), inventory.scale.segment_bytes
+    )
+    contents = tuple(
+        RealContent(id=name, size_mb=media.size_bytes / 1e6, media=media)
+        for name, media in catalogue.contents.items()
+    )
+    library = FolderLibrary(folder=str(catalogue.folder), contents=contents)
+    return inventory.model_copy(update={"library": library})

@@ -26,7 +26,9 @@ class Store(Generic[T]):
         self._placed = set(placed)
         for content in self._segments.keys() - self._placed:
             if content not in leaving:
-                self.used_bytes -= sum(size for size, _ in self._segments.pop(content).values())
+                for size_bytes, data in self._segments.pop(content).values():
+                    self.used_bytes -= size_bytes
+                    self._dropped(data)
                 del self._masks[content]
                 self.revision += 1
 
@@ -42,19 +44,28 @@ class Store(Generic[T]):
         if not self._fits(size_bytes):
             self._make_room(size_bytes)
         if self._fits(size_bytes):
-            self._segments.setdefault(content, {})[index] = (size_bytes, data)
+            self._segments.setdefault(content, {})[index] = (size_bytes, self._kept(content, index, data))
             self._masks[content] = self._masks.get(content, 0) | 1 << index
             self.used_bytes += size_bytes
 
     def masks(self) -> dict[str, int]:
         return {content: mask for content, mask in self._masks.items() if mask}
 
+    def _kept(self, content: str, index: int, data: T) -> T:
+        """This and `_dropped` are for a store whose segments are somewhere other than in memory."""
+        return data
+
+    def _dropped(self, data: T) -> None:
+        return
+
     def _make_room(self, size_bytes: int) -> None:
         for other, segments in self._segments.items():
             # Lowest first: a move takes them in that order, so these are the likeliest to be across.
             while other not in self._placed and segments and not self._fits(size_bytes):
                 lowest = min(segments)
-                self.used_bytes -= segments.pop(lowest)[0]
+                freed_bytes, data = segments.pop(lowest)
+                self.used_bytes -= freed_bytes
+                self._dropped(data)
                 self._masks[other] &= ~(1 << lowest)
 
     def _fits(self, size_bytes: int) -> bool:

@@ -12,6 +12,8 @@ from dataclasses import dataclass, replace
 
 import psutil
 
+from cellcache.emulation.agents.cache.nginx import INSTALL, find_nginx
+from cellcache.emulation.locked_folder import DISK_VARIABLE, caches_folder
 from cellcache.emulation.run.job import Datapath
 from cellcache.topology.errors import InputError
 from cellcache.topology.world.world import World
@@ -97,7 +99,13 @@ def examine() -> list[Finding]:
         findings += [_shaping(), kernel, replace(userspace, required=not kernel.ok)]
         cure = "without it delays are less steady; a container needs --privileged"
         findings.append(Finding("real-time scheduling", _works("chrt --fifo 1 true"), cure, False))
-    for tool, package in (("ping", "iputils-ping"), ("curl", "curl"), ("tcpdump", "tcpdump")):
+    findings.append(Finding("nginx", find_nginx() is not None, f"real contents need it; {INSTALL}", False))
+    for tool, package in (
+        ("ffmpeg", "ffmpeg"),
+        ("ping", "iputils-ping"),
+        ("curl", "curl"),
+        ("tcpdump", "tcpdump"),
+    ):
         findings.append(
             Finding(tool, shutil.which(tool) is not None, f"sudo apt-get install {package}", False)
         )
@@ -122,6 +130,17 @@ def check_machine(wanted: Datapath | None, capture: bool) -> Datapath:
     return wanted or "userspace"
 
 
+def _check_disk(cached_mb: float) -> None:
+    _require(Finding("nginx", find_nginx() is not None, INSTALL))
+    with caches_folder() as folder:
+        free_mb = shutil.disk_usage(folder).free / 1e6
+    if cached_mb > free_mb:
+        raise InputError(
+            f"the caches may come to hold {cached_mb:,.0f} MB, and {folder.parent} has {free_mb:,.0f} MB "
+            f"free; give the stations less storage, or name another folder in {DISK_VARIABLE}"
+        )
+
+
 def check_fit(world: World) -> None:
     """Refuse a scenario that this machine cannot emulate."""
     scenario, stations, users = world.scenario, len(world.stations), len(world.users)
@@ -135,6 +154,9 @@ def check_fit(world: World) -> None:
     cached_mb = (
         min(room_mb, stations * sum(c.size_mb for c in world.contents)) * scenario.scale.bytes_per_mb / 1e6
     )
+    if world.media:
+        _check_disk(cached_mb)
+        cached_mb = 0
     needed_mb, free_mb = 550 + 12 * stations + users + cached_mb, psutil.virtual_memory().available / 1e6
     if needed_mb > free_mb:
         raise InputError(

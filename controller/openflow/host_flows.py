@@ -30,16 +30,17 @@ class Packet(NamedTuple):
     source: str
     destination: str
     is_reset: bool
+    is_to_port_80: bool
     frame: bytes
 
 
 def read_packet(frame: bytes) -> Packet | None:
     if len(frame) < 34 or int.from_bytes(frame[12:14], "big") != IPV4:
         return None
-    flags = frame[14 + 4 * (frame[14] & 0xF) + 13 :][:1]
     is_first_fragment = not int.from_bytes(frame[20:22], "big") & 0x1FFF
-    is_reset = frame[23] == _TCP and is_first_fragment and any(flag & _RESET for flag in flags)
-    return Packet(socket.inet_ntoa(frame[26:30]), socket.inet_ntoa(frame[30:34]), is_reset, frame)
+    tcp = frame[14 + 4 * (frame[14] & 0xF) :][:14] if frame[23] == _TCP and is_first_fragment else b""
+    is_reset, port = any(flag & _RESET for flag in tcp[13:]), int.from_bytes(tcp[2:4], "big")
+    return Packet(socket.inet_ntoa(frame[26:30]), socket.inet_ntoa(frame[30:34]), is_reset, port == 80, frame)
 
 
 def packet_out(packet: Packet, mac: str | None, port: int | None) -> bytes:

@@ -66,6 +66,8 @@ class NetworkState:
         sizes_mb = {content.size_mb for content in layout.contents}
         masks = {mb: (1 << segment_count(wire_bytes(mb, scale), scale.segment_bytes)) - 1 for mb in sizes_mb}
         self._whole = {content.id: masks[content.size_mb] for content in layout.contents}
+        self._whole |= {name: (1 << len(sizes)) - 1 for name, sizes in layout.segment_sizes.items()}
+        self._segment_mb = layout.mean_segment_bytes() / scale.bytes_per_mb
         # Sorted, so that no tie is broken by how the links were spelled.
         rates_mbps = {ends: w.rate_mbps for w in layout.links for ends in ((w.a, w.b), (w.b, w.a))}
         self._directions = sorted(ends for ends in rates_mbps if ends[1] != layout.origin)
@@ -189,7 +191,7 @@ class NetworkState:
             floor_rtt_ms=self.rtts.floors_ms(self._directions),
             capacity_mb_s=dict(self._capacity_mb_s),
             duration_s=layout.duration_s,
-            segment_mb=layout.scale.segment_bytes / layout.scale.bytes_per_mb,
+            segment_mb=self._segment_mb,
             state=memory.policy_state,
         )
         settled = {(station, c) for station, contents in memory.placement.items() for c in contents} - {

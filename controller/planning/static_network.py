@@ -28,6 +28,13 @@ class StaticNetwork(Model):
     planning: PlanningSpec = PlanningSpec()
     duration_s: Positive = 10
     """How long a request takes to read its content."""
+    segment_sizes: dict[str, list[int]] = Field(default_factory=dict)
+    """Of real contents, in bytes. Those of generated ones follow from the scale."""
+
+    def mean_segment_bytes(self) -> float:
+        if not (sizes := self.segment_sizes.values()):
+            return self.scale.segment_bytes
+        return sum(map(sum, sizes)) / sum(map(len, sizes))
 
 
 def layout_of(world: "World") -> StaticNetwork:
@@ -39,4 +46,5 @@ def layout_of(world: "World") -> StaticNetwork:
         scale=scenario.scale,
         planning=scenario.planning,
         duration_s=scenario.requests.duration_events * scenario.event_s,
+        segment_sizes={name: media.segment_sizes() for name, media in world.media.items()},
     )

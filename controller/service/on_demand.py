@@ -61,6 +61,7 @@ class OnDemand:
         self._routes = HostRoutes(core)
         self._hosts = {user.address: user.id for user in inventory.users}
         self._hosts |= {address: s.id for s in inventory.servers for address in s.all_addresses()}
+        self._link_addresses = {server.link_address for server in inventory.servers}
         self._pairs: dict[frozenset[str], _Pair] = {}
         self._refused_s: dict[Flow, float] = {}
         self._next_label = _FIRST_LABEL
@@ -75,6 +76,8 @@ class OnDemand:
         sender, receiver = self._hosts.get(packet.source), self._hosts.get(packet.destination)
         if packet.source == self._inventory.router_address and port == self._port(switch, switch):
             self._pass_to_user(receiver, packet)
+        elif packet.is_to_port_80 and packet.source in self._link_addresses:
+            return  # A fill whose path has gone. nginx cannot mark its packets as agents do.
         elif not sender or not receiver or sender == receiver or port != self._port(sender, switch):
             self._refuse(now_s, switch, port, packet)
         elif pair := self._join(now_s, sender, receiver, packet):

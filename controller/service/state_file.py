@@ -35,7 +35,7 @@ def network_digest(inventory: Inventory) -> str:
         [(s.id, s.host_port, s.radio_port, s.addresses) for s in inventory.servers],
         [(link.a, link.a_port, link.b, link.b_port) for link in inventory.links],
         [(user.id, user.ports) for user in inventory.users],
-        [(content.id, content.size_mb) for content in inventory.contents],
+        [(content.id, content.size_mb) for content in inventory.all_contents()],
     ]
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 

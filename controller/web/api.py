@@ -55,6 +55,8 @@ def _add_watching(app: Flask, loops: ServiceLoops) -> None:
     def inventory() -> Json:
         # Older agents refuse a key that they do not know, so they are sent none that they can do without.
         unused: dict[str, Any] = {"table": True, "on_demand": True}
+        if not service.inventory.library:
+            unused["library"] = True
         if not any(server.host_address for server in service.inventory.servers):
             unused["servers"] = {"__all__": {"host_address"}}
         return service.inventory.model_dump(mode="json", exclude=unused)

@@ -2,12 +2,14 @@
 
 import hashlib
 import socket
+from ipaddress import IPv4Address
 
 from cellcache.controller.inventory import Inventory
 from cellcache.emulation.net.namespaces import entered
-from cellcache.topology.world.segments import segment_count, segment_span, wire_bytes
+from cellcache.topology.world.segments import segment_count
 
 PORT = 80
+RELAY_PORT = 8079
 _BLOCK = 4096
 
 
@@ -18,18 +20,10 @@ def content_bytes(content: str, span: range) -> bytes:
     return data[span.start % _BLOCK :][: len(span)]
 
 
-class Library:
-    def __init__(self, inventory: Inventory) -> None:
-        self.segment_bytes = inventory.scale.segment_bytes
-        self.sizes = {
-            content.id: wire_bytes(content.size_mb, inventory.scale) for content in inventory.contents
-        }
-
-    def segments(self, content: str) -> int:
-        return segment_count(self.sizes[content], self.segment_bytes)
-
-    def span(self, content: str, index: int) -> range:
-        return segment_span(self.sizes[content], self.segment_bytes, index)
+def relay_addresses(inventory: Inventory) -> dict[str, str]:
+    """By user, where its relay listens. Each has its own loopback address, as users may share a host."""
+    users = inventory.users if inventory.library else ()
+    return {user.id: str(IPv4Address("127.80.0.1") + number) for number, user in enumerate(users)}
 
 
 def tcp_socket(pid: int | None, congestion_control: str | None) -> socket.socket:

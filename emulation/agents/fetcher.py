@@ -1,7 +1,7 @@
 """Fetching one segment over HTTP.
 
 Every segment's wait includes this code, once for the user and again for each fill. A general client such as
-aiohttp's takes several times as long, and all that is needed is one range with a known length.
+aiohttp's takes several times as long, and all that is needed is one answer with a known length.
 """
 
 import asyncio
@@ -12,6 +12,7 @@ from collections import defaultdict
 
 from cellcache.controller.protocol import AGENT_DSCP
 from cellcache.emulation.agents.content import PORT, FetchFailed, tcp_socket
+from cellcache.emulation.agents.library import Question
 
 _IDLE_S = 15.0  # How long a connection is kept for the next segment.
 _LONGEST_HEAD = 16_384
@@ -103,16 +104,17 @@ class Fetcher:
         self._silence_s = silence_s
         self._idle: dict[str, list[_Connection]] = defaultdict(list)
 
-    async def fetch(self, address: str, content: str, span: range, only_if_cached: bool = False) -> bytes:
-        lines = [f"GET /content/{content} HTTP/1.1", f"Host: {address}"]
-        lines += [f"Range: bytes={span.start}-{span.stop - 1}"]
+    async def fetch(self, address: str, question: Question, only_if_cached: bool = False) -> bytes:
+        target, span, size_bytes = question
+        lines = [f"GET {target} HTTP/1.1", f"Host: {address}"]
+        lines += [f"Range: bytes={span.start}-{span.stop - 1}"] if span else []
         lines += ["Cache-Control: only-if-cached"] * only_if_cached
         try:
             status, data = await self._ask(address, "\r\n".join([*lines, "", ""]).encode())
         except (OSError, asyncio.TimeoutError) as error:
             raise FetchFailed(f"{address} did not answer ({type(error).__name__})") from None
-        if status != 206 or len(data) != len(span):
-            raise FetchFailed(f"{address} answered {status}: {data[:100].decode(errors='replace').strip()}")
+        if status != (206 if span else 200) or len(data) != size_bytes:
+            raise FetchFailed(f"{address} answered {status}: {data[:300].decode(errors='replace').strip()}")
         return data
 
     async def close(self) -> None:

@@ -11,6 +11,7 @@ import random
 import sys
 from collections.abc import AsyncIterator, Coroutine
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from cellcache.controller import clock
@@ -23,6 +24,7 @@ from cellcache.emulation.agents.user.agent import Users
 from cellcache.emulation.agents.user.download import Download
 from cellcache.emulation.net.addressing import NETWORK
 from cellcache.experiment.results.tables import Row
+from cellcache.topology.scenario.spec import ViewersSpec
 from cellcache.topology.world.playback import open_events
 from cellcache.topology.world.workload import Arrival
 
@@ -94,6 +96,7 @@ class _Workload:
     def __init__(self, users: Users, setup: Order, tasks: _Tasks) -> None:
         self._users = users
         self._setup = setup
+        self._viewers = ViewersSpec(**setup["viewers"])
         self._tasks = tasks
         self._event = 0
         self._finished: dict[str, int] = {}
@@ -125,7 +128,7 @@ class _Workload:
         for request_id in [i for i, end in self._finished.items() if end <= self._event]:
             self._close(request_id)
         for fields in order["arrivals"]:
-            download = self._users.open(Arrival(**fields), order["zero_s"], order["start_s"])
+            download = self._users.open(Arrival(**fields), self._viewers, order["zero_s"], order["start_s"])
             end = self._event + open_events(download.arrival, self._setup["duration_events"])
             self._playing[fields["id"]] = self._tasks.start(self._play(download, end))
 
@@ -136,7 +139,7 @@ class _Workload:
         _say("lateness_s", [clock.monotonic() - due_s])
 
     async def _play(self, download: Download, end: int) -> None:
-        await download.run(self._setup["duration_s"], self._setup["patience_s"])
+        await download.run(self._setup["patience_s"])
         if download.status in ("completed", "left") and end > self._event:
             self._finished[download.arrival.id] = end
         else:
@@ -156,14 +159,17 @@ async def _main(kind: str) -> None:
     await controller.connect(patience_s=600)
     if kind == "users":
         users = Users(controller, setup["pids"], _say_row, setup["congestion_control"], NETWORK)
+        await users.start_relays(lambda count: _say("totals", {"stock_bytes": count}))
         tasks.start(users.run())
         obeying = tasks.start(_Workload(users, setup, tasks).obey(orders))
     else:
-        pids = setup["pids"]
+        pids, disk = setup["pids"], setup["disk"] and Path(setup["disk"])
         agent = (
             Probes(controller, pids)
             if kind == "probes"
-            else Servers(controller, pids, setup["congestion_control"])
+            else Servers(
+                controller, pids, lambda *said: _say("note", said), disk, setup["congestion_control"]
+            )
         )
         tasks.start(agent.run())
         obeying = tasks.start(_obey_stops(agent, orders))

@@ -7,22 +7,25 @@ import signal
 import socket
 import time
 from collections.abc import Awaitable, Callable, Collection, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from cellcache.controller.web.access import read_token
 from cellcache.emulation.agents.cache.agent import Servers
-from cellcache.emulation.agents.controller_client import ControllerClient
+from cellcache.emulation.agents.controller_client import ControllerClient, log
 from cellcache.emulation.agents.probe.agent import Probes
 from cellcache.emulation.agents.probe.ping import Pinger
 from cellcache.emulation.agents.user.agent import Users
 from cellcache.emulation.agents.user.download import Download
 from cellcache.emulation.agents.user.kernel_routes import interface_changes, is_up
+from cellcache.emulation.locked_folder import caches_folder
 from cellcache.emulation.net.namespaces import entered
 from cellcache.experiment.results.tables import RequestRow
 from cellcache.topology.errors import InputError
+from cellcache.topology.scenario.spec import ViewersSpec
 from cellcache.topology.schema import known
 from cellcache.topology.world.workload import Arrival
 
@@ -47,15 +50,19 @@ def probe(contact: Contact, nodes: Sequence[str]) -> None:
     _run(contact, "probe", pids, lambda controller: Probes(controller, _servers(controller, pids)).run())
 
 
-def cache(contact: Contact, nodes: Sequence[str]) -> None:
+def cache(contact: Contact, nodes: Sequence[str], folder: Path | None = None) -> None:
     pids = _pids(nodes)
 
     async def work(controller: ControllerClient) -> None:
-        servers = Servers(controller, _servers(controller, pids))
-        try:
-            await servers.run()
-        finally:
-            await servers.set_stopped(set(pids))
+        if folder and not controller.inventory.library:
+            raise InputError("--folder: the controller's inventory has no library.folder; add it there too")
+        with caches_folder() if controller.inventory.library else nullcontext() as disk:
+            note = partial(log.warning, "%s: %s")
+            servers = Servers(controller, _servers(controller, pids), note, disk, folder=folder)
+            try:
+                await servers.run()
+            finally:
+                await servers.set_stopped(set(pids))
 
     _run(contact, "cache", pids, work)
 
@@ -68,9 +75,11 @@ def user(contact: Contact, node: str, radios: Sequence[str], contents: Sequence[
 
     async def work(controller: ControllerClient) -> None:
         for content in contents:
-            _known("--fetch", content, [c.id for c in controller.inventory.contents], "content")
+            _known("--fetch", content, [c.id for c in controller.inventory.all_contents()], "content")
         attached = _attachments(controller, name, pid, radios)
         users = Users(controller, pids, lambda _: None)
+        if not contents:
+            await users.start_relays(lambda _: None)
         jobs = [_follow_interfaces(controller, users, name, pid, attached), users.run()]
         jobs += [_fetch(controller, users, name)] if contents else []
         tasks = [asyncio.create_task(job) for job in jobs]
@@ -90,12 +99,14 @@ def user(contact: Contact, node: str, radios: Sequence[str], contents: Sequence[
     async def _fetch(controller: ControllerClient, users: Users, name: str) -> None:
         now_s, inventory = time.monotonic(), controller.inventory
         downloads: list[Download] = [
-            users.open(Arrival(f"{name}.{secrets.token_hex(4)}", name, content, 0), now_s, now_s)
+            users.open(
+                Arrival(f"{name}.{secrets.token_hex(4)}", name, content, 0), ViewersSpec(), now_s, now_s
+            )
             for content in contents
         ]
         controller.report_now()
         patience_s = _PATIENCE_SILENCES * inventory.silence_s
-        await asyncio.gather(*(download.run(inventory.duration_s, patience_s) for download in downloads))
+        await asyncio.gather(*(download.run(patience_s) for download in downloads))
 
     # An agent's report replaces its last, so downloads that run side by side each need a name.
     _run(contact, f"fetch.{secrets.token_hex(4)}" if contents else "user", pids, work)

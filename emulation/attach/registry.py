@@ -1,22 +1,21 @@
 """Finding the emulations that are running on this machine, and calling their API."""
 
-import fcntl
 import http.client
 import json
 import os
-import shutil
 import socket
-import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from cellcache.emulation.locked_folder import is_locked, locked_folder
 from cellcache.topology.errors import InputError, RunError
 
 RUNS = Path("/run/cellcache")
 CHOICE_VARIABLE = "CELLCACHE_RUN"
+_IDS = "[0-9]*"
 
 
 class _UnixConnection(http.client.HTTPConnection):
@@ -55,18 +54,7 @@ class Running:
         return self.folder / "network.json"
 
     def is_alive(self) -> bool:
-        """The launcher holds a lock on the folder, which the kernel frees however it ends."""
-        try:
-            descriptor = os.open(self.folder, os.O_RDONLY)
-        except FileNotFoundError:
-            return False
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
-        except BlockingIOError:
-            return True
-        finally:
-            os.close(descriptor)
-        return False
+        return is_locked(self.folder)
 
     def call(self, method: str, path: str, body: object = None) -> Any:
         """`path` is under /api/v1/."""
@@ -86,28 +74,16 @@ class Running:
 
 
 def _all() -> list[Running]:
-    return [Running(folder) for folder in sorted(RUNS.glob("[0-9]*"))]
+    return [Running(folder) for folder in sorted(RUNS.glob(_IDS))]
 
 
 @contextmanager
 def registered() -> Iterator[Running]:
     """This process's entry, for as long as it runs. Also clears away those that `kill -9` left."""
     RUNS.mkdir(exist_ok=True)
-    for stale in _all():
-        if not stale.is_alive():
-            shutil.rmtree(stale.folder, ignore_errors=True)
-    # Locked before it gets its name, or another launcher could take it for stale.
-    draft, running = tempfile.mkdtemp(prefix=".", dir=RUNS), Running(RUNS / str(os.getpid()))
-    descriptor = os.open(draft, os.O_RDONLY)
-    fcntl.flock(descriptor, fcntl.LOCK_EX)
-    os.rename(draft, running.folder)
-    try:
-        running.private.mkdir()
+    with locked_folder(RUNS / str(os.getpid()), _IDS) as folder:
+        (running := Running(folder)).private.mkdir()
         yield running
-    finally:
-        with suppress(OSError):
-            shutil.rmtree(running.folder)
-        os.close(descriptor)
 
 
 def find_running(chosen: str | None = None) -> Running:

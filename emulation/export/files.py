@@ -27,7 +27,7 @@ def export(world: World, folder: Path, overwrite: bool) -> None:
     source = files("cellcache.emulation.export").joinpath("topo_template.py").read_text()
     network = pformat(_network(world, inventory, cells), width=200, sort_dicts=False)
     claim_folder(folder, INVENTORY, [INVENTORY, TOPOLOGY], overwrite)
-    plain = inventory.model_dump(mode="json", exclude_none=True)
+    plain = inventory.model_dump(mode="json", exclude_none=True, exclude={"library": {"contents"}})
     write_whole(folder / INVENTORY, yaml.safe_dump(plain, sort_keys=False, default_flow_style=None))
     write_whole(folder / TOPOLOGY, source.replace(_EMPTY, f"NETWORK = {network}"))
 

@@ -4,7 +4,15 @@ from collections import Counter
 from ipaddress import IPv4Address
 
 from cellcache.controller import clock
-from cellcache.controller.inventory import Inventory, LibraryContent, PortWire, Server, User
+from cellcache.controller.inventory import (
+    FolderLibrary,
+    Inventory,
+    LibraryContent,
+    PortWire,
+    RealContent,
+    Server,
+    User,
+)
 from cellcache.controller.planning.rtt import SILENCE_S
 from cellcache.topology.scenario.spec import ORIGIN
 from cellcache.topology.world.world import World
@@ -63,6 +71,10 @@ def inventory_of(world: World) -> Inventory:
         used.update((link.a, link.b))
         a_port, b_port = RADIO_PORT + used[link.a], RADIO_PORT + used[link.b]
         links.append(PortWire(a=link.a, b=link.b, rate_mbps=link.rate_mbps, a_port=a_port, b_port=b_port))
+    library = None
+    if world.catalogue:
+        real = tuple(RealContent(**c.model_dump(), media=world.media[c.id]) for c in world.contents)
+        library = FolderLibrary(folder=str(world.catalogue.folder), contents=real)
     return Inventory(
         servers=tuple(servers),
         links=tuple(links),
@@ -70,7 +82,8 @@ def inventory_of(world: World) -> Inventory:
             User(id=user, address=_address("10.128.0.0", number), mac=_mac(2, number))
             for number, user in enumerate(world.users, 1)
         ),
-        contents=tuple(LibraryContent(**content.model_dump()) for content in world.contents),
+        contents=() if library else tuple(LibraryContent(**c.model_dump()) for c in world.contents),
+        library=library,
         scale=scenario.scale,
         # Solvers keep their deadline by the machine's own clock.
         planning=scenario.planning.model_copy(

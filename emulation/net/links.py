@@ -51,6 +51,9 @@ class Links:
             one, other = ends[link.a, link.b], ends[link.b, link.a]
             ways = Direction(one, other), Direction(other, one)
             shapes |= zip(ways, self.medium.both_ways(shape), strict=True)
+        for cell, (into, _) in self._network.airs.items():
+            whole = _in_real_time(self._world.scenario.radio.rate_mbps, 0)
+            shapes[Direction(self._network.antennas[cell], into)] = whole
         self.medium.apply(shapes)
         for up, links in ((True, self._down - set(down)), (False, set(down) - self._down)):
             for a, b in links:
@@ -93,7 +96,8 @@ class Links:
     def _directions(self, user: str, radio: int, station: str) -> tuple[Direction, Direction]:
         antenna, device = self._network.antennas[station], self._network.radios[user][radio]
         number, mac = self._numbers[user] + radio, self._macs[user]
-        return Direction(antenna, device, number, receiver=mac), Direction(
+        sending = self._network.airs[station][1] if self._network.airs else antenna
+        return Direction(sending, device, number, receiver=mac), Direction(
             device, antenna, number, sender=mac
         )
 

@@ -17,6 +17,7 @@ from cellcache.emulation.net.addressing import CONTROLLER, NAMED, host_name, lea
 from cellcache.emulation.net.namespaces import batch, run, set_sysctls
 from cellcache.emulation.net.redirects import can_redirect
 from cellcache.emulation.net.switch import OwnSwitch
+from cellcache.topology.scenario.spec import RadioSpec
 
 T = TypeVar("T")
 Progress = Callable[[str, int, int], None]
@@ -44,12 +45,14 @@ class _Link(Link):  # type: ignore[misc]
 
 class Network:
     def __init__(
-        self, inventory: Inventory, radios: int, folder: Path, kernel: bool, progress: Progress
+        self, inventory: Inventory, radio: RadioSpec, folder: Path, kernel: bool, progress: Progress
     ) -> None:
         self.inventory = inventory
         self.wire_ends: dict[tuple[str, str], str] = {}
         """By switch and neighbour, the medium's device that faces the switch."""
         self.antennas: dict[str, str] = {}
+        self.airs: dict[str, tuple[str, str]] = {}
+        """With shared airtime, by cell: the two ends of a veth that all it sends crosses first."""
         self.radios: dict[str, list[str]] = defaultdict(list)
         """By user, the medium's devices that face radio0 and radio1."""
         self.devices: list[str] = []
@@ -66,7 +69,7 @@ class Network:
         self.pids: dict[str, int] = {}
         """By station, origin or user, a process in its host's namespace."""
         self._add_nodes(folder, kernel)
-        self._add_links(radios)
+        self._add_links(radio)
         self._configure()
 
     def start_switches(self, port: int) -> None:
@@ -137,7 +140,7 @@ class Network:
     ) -> None:
         self.net.addLink(one, other, one_port, other_port, intfName1=one_name, intfName2=other_name)
 
-    def _add_links(self, radios: int) -> None:
+    def _add_links(self, radio: RadioSpec) -> None:
         for server in self.inventory.servers:
             host, switch = self.net[host_name(server.id)], self.switches[server.id]
             self._veth(host, "eth0", switch, port_name(server.host_port), server.mac)
@@ -146,6 +149,10 @@ class Network:
             if port := server.radio_port:
                 device = self.antennas[server.id] = self._port_to_medium(switch, port)
                 self._link(switch, port_name(port), port, self.medium, device, None)
+                if radio.shared_airtime:
+                    into = self._to_medium(self.medium, far := f"air{server.datapath_id}")
+                    self.devices.append(far)
+                    self.airs[server.id] = into, far
         for link in self.inventory.links:
             a, b = self.switches[link.a], self.switches[link.b]
             for end, port in (((link.a, link.b), link.a_port), ((link.b, link.a), link.b_port)):
@@ -153,7 +160,7 @@ class Network:
                 self._wire_ports[end] = port_name(port)
             self._link(a, port_name(link.a_port), link.a_port, b, port_name(link.b_port), link.b_port)
         for user in self.inventory.users:
-            for index in range(radios):
+            for index in range(radio.cells_per_user):
                 self.radios[user.id].append(
                     device := self._to_medium(self.net[user.id], f"radio{index}", user.mac)
                 )

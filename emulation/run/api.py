@@ -13,6 +13,7 @@ from flask import Flask, Response, abort, request
 from cellcache.controller.web.server import body, new_app, require_json, serve
 from cellcache.emulation.attach.registry import Running
 from cellcache.emulation.run.play import Run
+from cellcache.emulation.run.screens import Screens
 from cellcache.topology.schema import Model
 
 Json = dict[str, Any]
@@ -23,7 +24,7 @@ class Failure(Model):
     silent: bool = False
 
 
-def _create(run: Run, token: str | None) -> Flask:
+def _create(run: Run, screens: Screens, token: str | None) -> Flask:
     app, conditions, scenario = new_app(token), run.conditions, run.job.scenario
 
     @app.get("/api/v1/emulation/map")
@@ -37,6 +38,7 @@ def _create(run: Run, token: str | None) -> Flask:
             "datapath": run.job.datapath,
             "stations": [asdict(site) for site in run.world.stations],
             "links": [asdict(link) for link in run.world.links],
+            "titles": screens.titles(),
         }
 
     @app.get("/api/v1/emulation")
@@ -60,6 +62,7 @@ def _create(run: Run, token: str | None) -> Flask:
             "requests": dict(tally.requests),
             "origin_bytes": tally.bytes["origin_bytes"],
             "delivered_bytes": tally.delivered_bytes(),
+            "bitrates_mbps": dict(screens.bitrates_mbps),
             "series": [point for point in list(tally.series) if point["event"] >= since],
         }
 
@@ -79,6 +82,11 @@ def _create(run: Run, token: str | None) -> Flask:
         run.expect_visitors()
         return {}
 
+    @app.get("/api/v1/emulation/users/<user>/content/<path:name>")
+    def watch(user: str, name: str) -> Response:
+        run.expect_visitors()
+        return screens.fetch(user, name)
+
     @app.get("/metrics")
     @app.route("/api/v1/<path:rest>", methods=["GET", "PUT", "POST", "DELETE"])
     def controller(rest: str = "") -> Response:
@@ -97,7 +105,8 @@ def _create(run: Run, token: str | None) -> Flask:
 
 def open_front(run: Run, running: Running, dashboard: socket.socket | None) -> None:
     """Commands use the socket in the run's folder, which only root can reach, so they need no token."""
-    serve(_create(run, None), socket.create_server(str(running.socket), family=socket.AF_UNIX), threads=4)
+    screens, commands = Screens(run.testbed), socket.create_server(str(running.socket), family=socket.AF_UNIX)
+    serve(_create(run, screens, None), commands, threads=4)
     if dashboard:
-        serve(_create(run, run.job.token), dashboard, threads=8)
+        serve(_create(run, screens, run.job.token), dashboard, threads=32)
     run.testbed.describe()

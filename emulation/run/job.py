@@ -22,3 +22,5 @@ class Job:
     token: str | None = None
     dashboard_url: str | None = None
     slowdown: float = 1
+    disk: Path | None = None
+    """Where real contents are cached. The launcher provides it."""

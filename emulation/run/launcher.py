@@ -13,14 +13,15 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO
 
 from cellcache.controller import clock
 from cellcache.controller.web.access import TOKEN_VARIABLE
 from cellcache.emulation.attach.registry import Running, registered
+from cellcache.emulation.locked_folder import caches_folder
 from cellcache.emulation.run.job import Job
 from cellcache.topology.errors import RunError
 
@@ -50,7 +51,8 @@ class Inside:
 @contextmanager
 def started(job: Job, dashboard: socket.socket | None, module: str) -> Iterator[subprocess.Popen[bytes]]:
     """Start `python -m module` inside, where it calls `arrive`. It is killed if the block ends first."""
-    with registered() as running:
+    with registered() as running, caches_folder() if job.scenario.library.is_real else nullcontext() as disk:
+        job = replace(job, disk=disk)
         descriptors = [dashboard.fileno()] if dashboard else []
         (running.folder / "job").write_bytes(pickle.dumps((job, descriptors)))
         # A session of its own, so that Ctrl-C reaches only us and the run can end in good order.

@@ -42,9 +42,7 @@ class Testbed:
         if os.path.exists("/etc/hosts"):
             run(None, "mount", "--bind", str(folder / "hosts"), "/etc/hosts")
 
-        self.network = network = Network(
-            inventory, scenario.radio.cells_per_user, folder / "switches", kernel, progress
-        )
+        self.network = network = Network(inventory, scenario.radio, folder / "switches", kernel, progress)
         self.controller = ControllerProcess(job, inventory, folder, logs)
         progress("Shaping links", 0, 1)
         medium = (NetemMedium if kernel else DelayLineMedium)(
@@ -64,7 +62,8 @@ class Testbed:
             "congestion_control": scenario.transport.congestion_control,
             "event_s": scenario.event_s,
             "duration_events": scenario.requests.duration_events,
-            "duration_s": inventory.duration_s,
+            "viewers": scenario.viewers.model_dump(),
+            "disk": job.disk and str(job.disk),
             "patience_s": scenario.requests.patience_s,
         }
         servers = {server.id: network.pids[server.id] for server in inventory.servers}

@@ -8,10 +8,11 @@ from typing import Any
 from cellcache.experiment.report import plotting as plot
 from cellcache.experiment.report.curves import ByPolicy, run_curves, study_curves
 from cellcache.experiment.report.plotting import Drawing
-from cellcache.experiment.report.text_tables import HEADLINE, Arms, seeds_text
+from cellcache.experiment.report.text_tables import HEADLINE, Arms, headline_of, seeds_text
+from cellcache.experiment.results.metrics import Metric
 from cellcache.experiment.results.recorder import Results, distrust
 from cellcache.experiment.studies.intervals import Estimate, estimate
-from cellcache.experiment.studies.study import Study, by_seed, point_text, value_text
+from cellcache.experiment.studies.study import Study, by_seed, metrics_of, point_text, value_text
 
 _MOST_SWEEP_FIGURES = 12
 _LABELS = {
@@ -66,7 +67,20 @@ def _bytes(rows: Sequence[Any], stamp: str) -> Drawing:
         )
     axes.set(xlabel="time (s)", ylabel="MB so far", ylim=(0, None))
     plot.legend(figure, entries)
-    return plot.finish(figure, "bytes", "Content on the wire, in the scenario's scaled bytes.", stamp)
+    return plot.finish(figure, "bytes", "Content on the wire, at the scenario's scale.", stamp)
+
+
+def _bitrates(rows: Sequence[Any], stamp: str) -> Drawing:
+    figure, (axes,) = plot.canvas()
+    entries = {}
+    for stalled, label in enumerate(("came in time", "came after a stall")):
+        marks = [row for row in rows if (row.stalled_s > 0) == stalled]
+        style: dict[str, Any] = {"color": plot.COLOURS[stalled], "marker": ".x"[stalled], "linestyle": ""}
+        axes.plot([r.time_s for r in marks], [r.bitrate_mbps for r in marks], rasterized=True, **style)
+        entries[label] = style
+    axes.set(xlabel="time (s)", ylabel="bitrate (Mbit/s)", ylim=(0, None))
+    plot.legend(figure, entries)
+    return plot.finish(figure, "bitrates", "Every piece of a title that a viewer got.", stamp)
 
 
 def _link_rtts(rows: Sequence[Any], stamp: str) -> Drawing:
@@ -103,6 +117,8 @@ def run_figures(results: Results) -> Iterator[Drawing]:
     flags = ["fidelity lost"] * bool(distrust(summary)) + ["interrupted"] * summary["interrupted"]
     stamp = " · ".join([summary["mode"], summary["scenario"], f"seed {summary['seed']}", *flags])
     curves = {summary["policy"]: [run_curves(tables, results.scenario.events)]}
+    if tables["pieces"]:
+        yield _bitrates(tables["pieces"], stamp)
     if tables["latencies"]:
         yield from _series(curves, stamp)
         yield from _distributions(curves, stamp)
@@ -114,10 +130,12 @@ def run_figures(results: Results) -> Iterator[Drawing]:
         yield _solve_times(tables["plans"], stamp)
 
 
-def _panels(policies: Sequence[str], value: Callable[[str, str], Estimate], zero: bool) -> Any:
-    figure, panels = plot.canvas(len(HEADLINE), 0.9 + 0.24 * len(policies), share_y=True)
+def _panels(
+    shown: Sequence[Metric], policies: Sequence[str], value: Callable[[str, str], Estimate], zero: bool
+) -> Any:
+    figure, panels = plot.canvas(len(shown), 0.9 + 0.24 * len(policies), share_y=True)
     looks = plot.styles(policies)
-    for axes, metric in zip(panels, HEADLINE, strict=True):
+    for axes, metric in zip(panels, shown, strict=True):
         for row, policy in enumerate(policies):
             plot.point(axes, row, value(metric.key, policy), **looks[policy])
         axes.axvline(0, color="#555555", linewidth=0.8 if zero else 0)
@@ -144,10 +162,11 @@ def _wait_against_backhaul(study: Study, stamp: str) -> Drawing:
 
 def _comparison(study: Study, stamp: str) -> Iterator[Drawing]:
     policies, baseline = study.manifest.policies, study.manifest.baseline
+    shown = metrics_of(study, HEADLINE)
     caption = "Means over seeds, with 95% confidence intervals."
-    yield plot.finish(_panels(policies, study.mean, zero=False), "means", caption, stamp)
+    yield plot.finish(_panels(shown, policies, study.mean, zero=False), "means", caption, stamp)
     if others := [policy for policy in policies if policy != baseline]:
-        figure = _panels(others, study.difference, zero=True)
+        figure = _panels(shown, others, study.difference, zero=True)
         caption = f"Differences from {baseline}, paired by seed, with 95% confidence intervals."
         yield plot.finish(figure, "differences", caption, f"differences from {baseline} · {stamp}")
     yield _wait_against_backhaul(study, stamp)
@@ -180,8 +199,8 @@ def _sweep(study: Study, stamp: str) -> Iterator[Drawing]:
     settings = list(product(*(choices for _, choices in others)))
     for number, setting in enumerate(islice(settings, _MOST_SWEEP_FIGURES), 1):
         fixed = {name: value for (name, _), value in zip(others, setting, strict=True)}
-        figure, panels = plot.canvas(len(HEADLINE), 2.5)
-        for axes, metric in zip(panels, HEADLINE, strict=True):
+        figure, panels = plot.canvas(len(shown := metrics_of(study, HEADLINE)), 2.5)
+        for axes, metric in zip(panels, shown, strict=True):
             for policy in policies:
                 found = [study.mean(metric.key, policy, {**fixed, key: value}) for value in values]
                 plot.trend(axes, places, found, **looks[policy])
@@ -218,9 +237,9 @@ def side_by_side_figure(arms: Arms) -> Drawing:
         label: {"color": plot.COLOURS[i % len(plot.COLOURS)], "marker": plot.MARKERS[i % len(plot.MARKERS)]}
         for i, label in enumerate(labels)
     }
-    most = max(map(len, arms.values()))
-    figure, panels = plot.canvas(len(HEADLINE), 0.9 + (0.14 + 0.11 * most) * len(arms), share_y=True)
-    for axes, metric in zip(panels, HEADLINE, strict=True):
+    most, shown = max(map(len, arms.values())), headline_of(arms)
+    figure, panels = plot.canvas(len(shown), 0.9 + (0.14 + 0.11 * most) * len(arms), share_y=True)
+    for axes, metric in zip(panels, shown, strict=True):
         for row, by_label in enumerate(arms.values()):
             for index, (label, runs) in enumerate(by_label.items()):
                 offset = 0.6 * (index - (len(by_label) - 1) / 2) / most

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
 
-from cellcache.experiment.results.metrics import METRICS, Metric, lookup, metrics
+from cellcache.experiment.results.metrics import METRICS, Metric, lookup, metrics, with_qoe
 from cellcache.experiment.studies.intervals import estimate, paired
 from cellcache.experiment.studies.published import FITTED, PUBLISHED, TOLERANCE, checks, ranks_as_published
-from cellcache.experiment.studies.study import Run, Study, by_seed, value_text
+from cellcache.experiment.studies.study import Run, Study, by_seed, metrics_of, value_text
 
 HEADLINE = metrics(
     *("hit_ratio", "storage_use", "latency_ms.p50", "latency_ms.p95"),
@@ -53,7 +53,7 @@ def _note(text: str, runs: Sequence[Run]) -> str:
 
 def run_grid(summary: Mapping[str, Any]) -> Grid:
     rows = []
-    for metric in METRICS:
+    for metric in with_qoe(METRICS, [summary]):
         if not metric.key.startswith("requests."):
             value = lookup(summary, metric.key)
             digits = 0 if metric.key.endswith("unanswered") else metric.digits
@@ -70,7 +70,10 @@ def requests_text(summary: Mapping[str, Any]) -> str:
 
 def means_grid(study: Study) -> Grid:
     policies = study.manifest.policies
-    rows = [[m.label, *(study.mean(m.key, policy).text(m.digits) for policy in policies)] for m in METRICS]
+    rows = [
+        [m.label, *(study.mean(m.key, policy).text(m.digits) for policy in policies)]
+        for m in metrics_of(study)
+    ]
     rows.append(["seeds", *(str(len(study.finished(policy))) for policy in policies)])
     header = ["metric", *(_flagged(policy, study.finished(policy)) for policy in policies)]
     return Grid("Means", header, rows, _note(_INTERVALS, study.runs))
@@ -80,7 +83,7 @@ def differences_grid(study: Study) -> Grid:
     baseline = study.manifest.baseline
     policies = [policy for policy in study.manifest.policies if policy != baseline]
     rows = []
-    for metric in METRICS:
+    for metric in metrics_of(study):
         found = [study.difference(metric.key, policy) for policy in policies]
         cells = ["* " * d.excludes_zero + d.text(metric.digits, signed=True) for d in found]
         rows.append([metric.label, *cells])
@@ -89,8 +92,8 @@ def differences_grid(study: Study) -> Grid:
     return Grid(f"Differences from {baseline}", ["metric", *header], rows, _note(note, study.runs))
 
 
-def sweep_grid(study: Study, shown: Sequence[Metric] = HEADLINE) -> Grid:
-    manifest = study.manifest
+def sweep_grid(study: Study, usual: Sequence[Metric] = HEADLINE) -> Grid:
+    manifest, shown = study.manifest, metrics_of(study, usual)
     rows = [
         [
             *map(value_text, point.values()),
@@ -143,24 +146,28 @@ Arms = dict[str, dict[str, list[Run]]]
 """Finished runs by policy, then by the label of the folder that they come from."""
 
 
+def headline_of(arms: Arms) -> list[Metric]:
+    return with_qoe(HEADLINE, (run.summary for arm in arms.values() for runs in arm.values() for run in runs))
+
+
 def side_by_side_grid(arms: Arms) -> Grid:
-    rows = []
+    rows, shown = [], headline_of(arms)
     for policy, by_label in arms.items():
         for label, runs in by_label.items():
-            cells = [estimate(list(by_seed(runs, m.key).values())).text(m.digits) for m in HEADLINE]
+            cells = [estimate(list(by_seed(runs, m.key).values())).text(m.digits) for m in shown]
             rows.append([policy, _flagged(label, runs), *cells, seeds_text([run.seed for run in runs])])
         if len(by_label) == 2:
             first, second = by_label.values()
             if shared := sorted({run.seed for run in first} & {run.seed for run in second}):
-                found = [paired(by_seed(second, m.key), by_seed(first, m.key)) for m in HEADLINE]
-                cells = [d.text(m.digits, signed=True) for d, m in zip(found, HEADLINE, strict=True)]
+                found = [paired(by_seed(second, m.key), by_seed(first, m.key)) for m in shown]
+                cells = [d.text(m.digits, signed=True) for d, m in zip(found, shown, strict=True)]
                 rows.append([policy, _flagged("difference", first + second), *cells, seeds_text(shared)])
     note = (
         f"{_INTERVALS} Where a policy's folders share seeds, only those count. "
         "A difference is a policy's second row minus its first, paired by seed."
     )
     everything = [run for by_label in arms.values() for runs in by_label.values() for run in runs]
-    header = ["policy", "results", *(metric.label for metric in HEADLINE), "seeds"]
+    header = ["policy", "results", *(metric.label for metric in shown), "seeds"]
     return Grid("", header, rows, _note(note, everything), 2)
 
 

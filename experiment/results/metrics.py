@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from cellcache.experiment.results.tables import LatencyRow
@@ -41,6 +41,14 @@ METRICS = (
     Metric("requests.rejected", "rejected requests", 1),
 )
 """What comparisons and reports show."""
+QOE = (
+    Metric("qoe.score", "viewing score", 2),
+    Metric("qoe.bitrate_mbps", "bitrate (Mbit/s)", 2),
+    Metric("qoe.stalled_share", "share stalled", 3),
+    Metric("qoe.startup_s", "start-up delay (s)", 2),
+    Metric("qoe.switches", "switches per viewing", 1),
+)
+"""What they show first, where viewers played titles."""
 
 _STATISTICS = ("mean", "p50", "p75", "p95", "p99")
 SUMMARY_KEYS = (
@@ -52,6 +60,7 @@ SUMMARY_KEYS = (
     *(f"solve_ms.{name}" for name in _STATISTICS),
     *(f"{key}.{name}" for key in ("startup_ms", "route_wait_ms") for name in _STATISTICS),
     *("requests.left", "backhaul_bound", "backhaul_excess"),
+    *(metric.key for metric in QOE),
 )
 """What a study's tidy table holds."""
 
@@ -59,6 +68,11 @@ SUMMARY_KEYS = (
 def metrics(*keys: str) -> list[Metric]:
     by_key = {metric.key: metric for metric in METRICS}
     return [by_key[key] for key in keys]
+
+
+def with_qoe(shown: Sequence[Metric], summaries: Iterable[Mapping[str, Any] | None]) -> list[Metric]:
+    """The metrics, after those of viewing if any of the runs has them."""
+    return [*(QOE if any(summary and summary.get("qoe") for summary in summaries) else ()), *shown]
 
 
 def lookup(summary: Mapping[str, Any], key: str) -> float | None:

@@ -25,11 +25,11 @@ from cellcache.experiment.results.folders import (
     writing,
 )
 from cellcache.experiment.results.shelf import Shelf
-from cellcache.experiment.results.tables import TABLES, Row
+from cellcache.experiment.results.tables import LATER_TABLES, TABLES, Row
 from cellcache.experiment.results.tally import Tally
 from cellcache.topology.errors import InputError
 from cellcache.topology.formats.documents import read_json, validate
-from cellcache.topology.scenario.loading import load_scenario, save_scenario
+from cellcache.topology.scenario.loading import load_stored, save_scenario
 from cellcache.topology.scenario.spec import Scenario
 
 __all__ = ["Mode", "Recorder", "Results", "hand_back", "prepare_folder", "read_results", "read_summary"]
@@ -219,9 +219,13 @@ def read_results(folder: str | Path) -> Results:
         raise InputError(f"{folder} has no scenario.yaml; restore the file or repeat the run")
     summary = read_summary(folder)
     record = read_versioned(folder / "run.json", _Record).model_dump()
-    scenario = load_scenario(folder / "scenario.yaml")
+    scenario = load_stored(folder / "scenario.yaml")
     finished = summary is not None
-    tables = {name: read_rows(folder / f"{name}.csv", kind, finished) for name, kind in TABLES.items()}
+    paths = {name: folder / f"{name}.csv" for name in TABLES}
+    tables = {
+        name: read_rows(path, TABLES[name], finished) if name not in LATER_TABLES or path.exists() else []
+        for name, path in paths.items()
+    }
     if summary is None:
         tally = Tally(scenario)
         tally.add(tables)

@@ -18,12 +18,14 @@ class RequestRow(NamedTuple):
     reason: str
     moves: int
     delivered_bytes: int
-    startup_ms: float | None = None  # from its opening to the first segment's last byte
+    startup_ms: float | None = (
+        None  # from its opening to the end of its first segment, or a player's first piece
+    )
     route_wait_ms: float | None = None  # from its opening until the user first had a route
 
 
 class SegmentRow(NamedTuple):
-    """A segment that reached its user, verified."""
+    """A segment that reached its user whole."""
 
     request: str
     segment: int
@@ -32,6 +34,18 @@ class SegmentRow(NamedTuple):
     size_bytes: int
     wait_ms: float  # from asking for it, when due and after the one before, to its last byte
     attempts: int
+
+
+class PieceRow(NamedTuple):
+    """A piece of a title that reached a player. A viewing that gave up ends with a row of no duration."""
+
+    request: str
+    time_s: float
+    piece: int
+    duration_s: float
+    bitrate_mbps: float
+    stalled_s: float  # for how long the picture stood still, waiting for it
+    change_mbps: float  # its bitrate less that of the piece before
 
 
 class LatencyRow(NamedTuple):
@@ -95,7 +109,7 @@ class IncidentRow(NamedTuple):
     detail: str
 
 
-Row = RequestRow | SegmentRow | LatencyRow | LinkRow | PlanRow | EventRow | FlowRow | IncidentRow
+Row = RequestRow | SegmentRow | PieceRow | LatencyRow | LinkRow | PlanRow | EventRow | FlowRow | IncidentRow
 
 TABLES: dict[str, type[Row]] = {
     "requests": RequestRow,
@@ -106,5 +120,8 @@ TABLES: dict[str, type[Row]] = {
     "events": EventRow,
     "flows": FlowRow,
     "incidents": IncidentRow,
+    "pieces": PieceRow,
 }
 """Each is stored as NAME.csv."""
+LATER_TABLES = {"pieces"}
+"""Those that older results lack."""

@@ -15,10 +15,11 @@ import numpy as np
 from cellcache.controller.store import capacity_bytes
 from cellcache.experiment.results.bound import Deliveries, Floats, least_origin_bytes
 from cellcache.experiment.results.metrics import Tables, count_hits, latency_samples
+from cellcache.experiment.results.qoe import QoeTally
 from cellcache.experiment.results.tables import EventRow, RequestRow, SegmentRow
-from cellcache.topology.scenario.checks import MAX_SEGMENTS
 from cellcache.topology.scenario.spec import Scenario
 from cellcache.topology.world.network import build_network
+from cellcache.topology.world.segments import MAX_SEGMENTS
 
 _STATUSES = ("completed", "left", "failed", "rejected", "interrupted")
 _NO_EVENT = EventRow(-1, 0.0, 0.0, 0, 0, 0, None)
@@ -33,6 +34,7 @@ class Tally:
         self._hits, self._active = Counter[int](), Counter[int]()
         self._statuses: Counter[str] = Counter()
         self._moves = 0
+        self._qoe = QoeTally()
         self._warm = self._last = _NO_EVENT
         """The row of the warm-up's last event, and the latest row. Bytes count between the two."""
         self._unclaimed: dict[str, list[SegmentRow]] = defaultdict(list)
@@ -57,6 +59,7 @@ class Tally:
             self._unclaimed[row.request].append(row)
         for row in tables["requests"]:
             self._claim(row)
+        self._qoe.add(tables["pieces"], tables["requests"], self._opens_s)
         requests = [row for row in tables["requests"] if row.start_s >= self._opens_s]
         self._statuses.update(row.status for row in requests)
         self._moves += sum(row.moves for row in requests)
@@ -89,6 +92,7 @@ class Tally:
             "backhaul_bound": bound,
             "backhaul_excess": excess,
             "moves_per_request": self._moves / total if total else None,
+            "qoe": self._qoe.figures(),
             "requests": {"total": total, **{status: self._statuses[status] for status in _STATUSES}},
             "bytes": totals,
             "plans": len(self._samples["solve_ms"]),

@@ -9,7 +9,7 @@ from cellcache.controller.planning.state import NetworkState
 from cellcache.controller.store import Store, capacity_bytes
 from cellcache.experiment.simulator.clock import Clock
 from cellcache.experiment.simulator.network import Network
-from cellcache.topology.world.segments import segment_count, segment_span, wire_bytes
+from cellcache.topology.world.segments import segment_sizes
 
 Done = Callable[[bool], None]
 """Told whether the segment came."""
@@ -26,18 +26,18 @@ class Caches:
             for station in core.layout.stations
         }
         self._sizes: dict[float, list[int]] = {}
+        self._real_sizes = core.layout.segment_sizes
         self._reported: dict[str, int] = {}
         self._pulling: dict[tuple[str, str, int], list[Done]] = {}
         self._moving: set[Copy] = set()
         self.origin_bytes = self.fill_bytes = 0
 
     def segment_sizes(self, content: str) -> list[int]:
+        if self._real_sizes:
+            return self._real_sizes[content]
         size_mb = self._core.contents[content].size_mb
         if size_mb not in self._sizes:
-            size, step = wire_bytes(size_mb, self._scale), self._scale.segment_bytes
-            self._sizes[size_mb] = [
-                len(segment_span(size, step, i)) for i in range(segment_count(size, step))
-            ]
+            self._sizes[size_mb] = segment_sizes(size_mb, self._scale)
         return self._sizes[size_mb]
 
     def report(self) -> None:
@@ -90,8 +90,7 @@ class Caches:
         size_bytes = self.segment_sizes(content)[index] if found else 0
         if route[0] == self._origin:
             self.origin_bytes += size_bytes
-        took_s = network.links.send_s(clock.now_s, route, size_bytes or 1)
-        clock.at(clock.now_s + took_s, partial(done, found))
+        network.links.send(route, size_bytes or 1, partial(done, found))
 
     def _fills(self, station: str, content: str) -> list[Fill]:
         return self._core.memory.fills.get(station, {}).get(content, [])

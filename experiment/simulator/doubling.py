@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 from cellcache.controller.plan import Route
+from cellcache.experiment.simulator.clock import Clock
 from cellcache.experiment.simulator.links import Links
 from cellcache.topology.scenario.spec import ORIGIN
 from cellcache.topology.world.background import Direction
@@ -16,8 +17,8 @@ class DoublingLinks(Links):
 
     first_estimate_s = 0.0
 
-    def __init__(self, world: World) -> None:
-        super().__init__(world)
+    def __init__(self, world: World, clock: Clock) -> None:
+        super().__init__(world, clock)
         self._flat_misses = world.scenario.simulation.miss_rtt_ms is not None
         self._queue_ms = world.scenario.network.queue_ms
         self._flows: Counter[Direction] = Counter()

@@ -1,23 +1,27 @@
 """What the simulator asks of a link model: how long a ping or a segment takes, and what probes report."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from cellcache.controller.plan import Route
+from cellcache.experiment.simulator.clock import Clock
 from cellcache.topology.world.background import Direction
 from cellcache.topology.world.world import World
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Lane:
     """One direction of a link."""
 
     rtt_ms: float
     rate_mbps: float
     radio: bool = False
-    back: "Lane | None" = field(default=None, repr=False, compare=False)
+    back: "Lane | None" = field(default=None, repr=False)
     """The other direction. Nothing queues on the way up from a user."""
+    air: "Lane | None" = field(default=None, repr=False)
+    """With shared airtime, the lane of the whole cell, which a radio lane's packets cross first."""
     background: bool = False
     error_ms: float = 0.0
     """What the probes add to its RTT at present."""
@@ -39,12 +43,24 @@ class Links(ABC):
     first_estimate_s: float
     """How long after its probes start a link has an estimate."""
 
-    def __init__(self, world: World) -> None:
+    def __init__(self, world: World, clock: Clock) -> None:
+        self._clock = clock
         self.lanes: dict[tuple[str, ...], Lane] = {}
         for link in world.links:
             forth = self.lanes[link.a, link.b] = Lane(link.rtt_ms, link.rate_mbps)
             forth.back = self.lanes[link.b, link.a] = Lane(link.rtt_ms, link.rate_mbps, back=forth)
         self._background: Sequence[Direction] = ()
+
+    def along(self, route: Route) -> list[Lane]:
+        lanes = [self.lanes[direction] for direction in pairwise(route)]
+        if air := lanes[-1].air:
+            lanes.insert(-1, air)
+        return lanes
+
+    def send(self, route: Route, size_bytes: int, arrived: Callable[[], None]) -> None:
+        """Send bytes down the route, and call `arrived` when the last one has."""
+        now_s = self._clock.now_s
+        self._clock.at(now_s + self.send_s(now_s, route, size_bytes), arrived)
 
     def load(self, background: Sequence[Direction], routes: Iterable[Route]) -> None:
         """At the start of an event. `routes` are those of the event that has just ended."""
@@ -70,4 +86,4 @@ class Links(ABC):
 
     @abstractmethod
     def send_s(self, now_s: float, route: Route, size_bytes: int) -> float:
-        """Send bytes down the route. Returns how long the last one takes to arrive."""
+        """For `send`: how long the last byte takes to arrive."""

@@ -5,21 +5,26 @@ from itertools import pairwise
 
 from cellcache.controller.plan import Route
 from cellcache.controller.planning.rtt import LinkKey, RttTable, link_key
+from cellcache.experiment.simulator.clock import Clock
 from cellcache.experiment.simulator.doubling import DoublingLinks
 from cellcache.experiment.simulator.links import Lane, Links
 from cellcache.experiment.simulator.queues import QueueLinks
+from cellcache.experiment.simulator.sharing import SharingLinks
 from cellcache.topology.scenario.spec import ORIGIN, Fault
 from cellcache.topology.world.radio import RadioLink
 from cellcache.topology.world.world import Event, World
+
+_MODELS = {"queue": QueueLinks, "sharing": SharingLinks, "doubling": DoublingLinks}
 
 
 class Network(RttTable):
     """It stands in for the core's RTT table, and works out a link's last probes only when asked."""
 
-    def __init__(self, world: World) -> None:
+    def __init__(self, world: World, clock: Clock) -> None:
         super().__init__()
-        doubling = world.scenario.simulation.link_model == "doubling"
-        self.links: Links = DoublingLinks(world) if doubling else QueueLinks(world)
+        self.links: Links = _MODELS[world.scenario.simulation.link_model](world, clock)
+        radio = world.scenario.radio
+        self._airs = {site.id: Lane(0, radio.rate_mbps) for site in world.stations if radio.shared_airtime}
         self.down_links: set[LinkKey] = set()
         """Those whose ports say so. A silent link is only found by its probes."""
         self.down_switches: set[str] = set()
@@ -47,7 +52,7 @@ class Network(RttTable):
                 if lane := lanes.get(ends):
                     lane.rtt_ms, lane.rate_mbps = link.rtt_ms, link.rate_mbps
                 else:
-                    lanes[ends] = Lane(link.rtt_ms, link.rate_mbps, radio=True)
+                    lanes[ends] = Lane(link.rtt_ms, link.rate_mbps, radio=True, air=self._airs.get(ends[0]))
                     if user not in arriving:
                         unmeasured[ends] = now_s + self.links.first_estimate_s
         for ends in self._radios - radios:

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 from cellcache.controller.plan import Route
 from cellcache.controller.planning.rtt import WINDOW
+from cellcache.experiment.simulator.clock import Clock
 from cellcache.experiment.simulator.fitted import EXCHANGE_S, LOST_AGAIN, PROBE_ERROR_MS, TAIL_PACKETS
 from cellcache.experiment.simulator.links import Lane, Links
 from cellcache.topology.world.background import Direction
@@ -14,9 +15,9 @@ from cellcache.topology.world.world import World
 
 PROBE_INTERVAL_S = 0.25
 
-_FRAME_BYTES, _PAYLOAD_BYTES = 1514, 1448  # Of a full TCP packet at an MTU of 1,500.
-_BURST_BYTES = 3 * _FRAME_BYTES  # HTB sends a packet while it has any token left, so one more than its burst.
-_INITIAL_WINDOW = 10  # Packets.
+FRAME_BYTES, PAYLOAD_BYTES = 1514, 1448  # Of a full TCP packet at an MTU of 1,500.
+_BURST_BYTES = 3 * FRAME_BYTES  # HTB sends a packet while it has any token left, so one more than its burst.
+INITIAL_WINDOW = 10  # Packets.
 _CUBIC_BACKOFF = 0.7
 _TIMEOUT_S = 0.2  # What Linux adds to the RTT, at least, before it retransmits unprompted.
 _MOST_TIMEOUTS = 4  # In a row. Each is twice as long as the one before.
@@ -27,7 +28,7 @@ def _probe_time_s(probe: int) -> float:
     return (probe + 0.5) * PROBE_INTERVAL_S
 
 
-def _probe_after(time_s: float) -> int:
+def probe_after(time_s: float) -> int:
     return int(time_s / PROBE_INTERVAL_S + 0.5)
 
 
@@ -36,8 +37,8 @@ class QueueLinks(Links):
 
     first_estimate_s = PROBE_INTERVAL_S
 
-    def __init__(self, world: World) -> None:
-        super().__init__(world)
+    def __init__(self, world: World, clock: Clock) -> None:
+        super().__init__(world, clock)
         scenario = world.scenario
         self._queue_s = scenario.network.queue_ms / 1000
         self._loss, self._jitter_ms = scenario.radio.loss, scenario.radio.jitter_ms
@@ -54,7 +55,7 @@ class QueueLinks(Links):
     def _standing_s(self, time_s: float, lane: Lane) -> float:
         """The queue that a background flow keeps: cubic fills it, backs off, and soon is near full again."""
         drop_s = (1 - _CUBIC_BACKOFF) * (self._queue_s + lane.rtt_ms / 1000)
-        full_s = self._queue_s - lane.sending_s(_FRAME_BYTES)
+        full_s = self._queue_s - lane.sending_s(FRAME_BYTES)
         return max(0.0, full_s - drop_s * (1 - time_s / _SAWTOOTH_S % 1) ** 2)
 
     def _queued_s(self, time_s: float, lane: Lane) -> float:
@@ -63,29 +64,32 @@ class QueueLinks(Links):
         backlog_s = max(0.0, paid_s - time_s - lane.sending_s(_BURST_BYTES))
         return min(self._queue_s, backlog_s + (self._standing_s(time_s, lane) if lane.background else 0.0))
 
+    def _is_busy(self, now_s: float, lane: Lane) -> bool:
+        return lane.background or lane.paid_s > now_s
+
     def _jittered_ms(self, lane: Lane) -> float:
         return max(0.0, lane.rtt_ms + self._random.uniform(-1, 1) * self._jitter_ms)
 
     def _round_trip_s(self, now_s: float, route: Route) -> float:
-        total_s, lanes = 0.0, self.lanes
-        for direction in pairwise(route):
-            lane = lanes[direction]
+        total_s = 0.0
+        for lane in self.along(route):
             total_s += (self._jittered_ms(lane) if self._jitter_ms and lane.radio else lane.rtt_ms) / 1000
-            if lane.background or lane.paid_s > now_s:
+            if self._is_busy(now_s, lane):
                 total_s += self._queued_s(now_s, lane)
-            if (back := lane.back) and (back.background or back.paid_s > now_s):
+            if (back := lane.back) and self._is_busy(now_s, back):
                 total_s += self._queued_s(now_s, back)
         return total_s
 
     def estimates_ms(self, now_s: float, links: Iterable[Direction]) -> dict[Direction, float | None]:
         found: dict[Direction, float | None] = {}
-        lanes, jitter_ms, first = self.lanes, self._jitter_ms, _probe_after(now_s) - WINDOW
+        lanes, jitter_ms, first = self.lanes, self._jitter_ms, probe_after(now_s) - WINDOW
         for ends in links:
             if (lane := lanes.get(ends)) is None:
                 found[ends] = None
                 continue
-            rtt_ms, back = self._jittered_ms(lane) if jitter_ms and lane.radio else lane.rtt_ms, lane.back
-            if lane.background or lane.probed_s or (back and (back.background or back.probed_s)):
+            rtt_ms = self._jittered_ms(lane) if jitter_ms and lane.radio else lane.rtt_ms
+            other = lane.back or lane.air
+            if lane.background or lane.probed_s or (other and (other.background or other.probed_s)):
                 rtt_ms += self._probed_s(lane, first) * 1000
             found[ends] = rtt_ms + lane.error_ms
         return found
@@ -93,7 +97,7 @@ class QueueLinks(Links):
     def _probed_s(self, forth: Lane, first: int) -> float:
         """The median of the queues that the probes from number `first` on have met, there and back."""
         queued_s = [0.0] * WINDOW
-        for lane in (forth, forth.back):
+        for lane in (forth, forth.back or forth.air):
             if lane and lane.probed_s and max(lane.probed_s) < first:
                 lane.probed_s = {}
             if lane and lane.background:
@@ -118,8 +122,8 @@ class QueueLinks(Links):
             start_s = max(reached_s, lane.paid_s)
             lane.reached_s, lane.paid_before_s, lane.paid_s = reached_s, lane.paid_s, start_s + sending_s
         if (empty_s := start_s + sending_s - burst_s) > reached_s:
-            first = _probe_after(reached_s)
-            if probes := range(first, _probe_after(empty_s)):
+            first = probe_after(reached_s)
+            if probes := range(first, probe_after(empty_s)):
                 lane.probed_s = {
                     probe: s for probe, s in lane.probed_s.items() if probe >= first - 2 * WINDOW
                 }
@@ -142,23 +146,22 @@ class QueueLinks(Links):
         for direction in pairwise(route):
             lane = self.lanes[direction]
             took_s += lane.rtt_ms / 2000
-            if (back := lane.back) and (back.background or back.paid_s > now_s):
+            if (back := lane.back) and self._is_busy(now_s, back):
                 took_s += self._queued_s(now_s, back)
         return took_s
 
     def send_s(self, now_s: float, route: Route, size_bytes: int) -> float:
-        packets = -(-size_bytes // _PAYLOAD_BYTES)
-        wire_bytes = size_bytes + packets * (_FRAME_BYTES - _PAYLOAD_BYTES)
+        packets = -(-size_bytes // PAYLOAD_BYTES)
+        wire_bytes = size_bytes + packets * (FRAME_BYTES - PAYLOAD_BYTES)
         # A long transfer is paced by its acknowledgements, so only a window of it is queued at once.
-        window_bytes = (packets if packets < _INITIAL_WINDOW else _INITIAL_WINDOW) * _FRAME_BYTES
+        window_bytes = (packets if packets < INITIAL_WINDOW else INITIAL_WINDOW) * FRAME_BYTES
         slow_start_s = 0.0
-        if packets > _INITIAL_WINDOW:
-            doublings = math.ceil(math.log2(packets / _INITIAL_WINDOW + 1) - 1)
+        if packets > INITIAL_WINDOW:
+            doublings = math.ceil(math.log2(packets / INITIAL_WINDOW + 1) - 1)
             slow_start_s = doublings * self._round_trip_s(now_s, route)
         first_s = last_s = now_s  # When the first and the last packet reach the next lane.
         lost = bool(self._loss) and self._lost_on_radio(route, packets)
-        for direction in pairwise(route):
-            lane = self.lanes[direction]
+        for lane in self.along(route):
             byte_s = 8e-6 / lane.rate_mbps
             if lane.background:  # It leaves no tokens to burst with.
                 standing_s, burst_s = self._standing_s(first_s, lane), 0.0

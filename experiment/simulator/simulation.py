@@ -78,13 +78,14 @@ class _Run:
     def __init__(self, world: World, policy: Policy, record: Callable[[Row], None]) -> None:
         self._scenario, self._record = world.scenario, record
         self._wires = [(link.a, link.b) for link in world.links]
-        self._clock, self._network, self._core = Clock(), Network(world), NetworkState(layout_of(world))
+        self._clock, self._core = Clock(), NetworkState(layout_of(world))
+        self._network = Network(world, self._clock)
         self._core.rtts = self._network
         self._caches = Caches(self._core, self._network, self._clock)
         self._instant = not self._network.links.first_estimate_s
         self.control = Control(self._core, policy, self._caches, self._clock, record, self._instant)
         self._around = Surroundings(
-            world.scenario, self._clock, self._network, self._caches, self.control, record
+            world.scenario, world.media, self._clock, self._network, self._caches, self.control, record
         )
         self._readers: dict[str, Reader] = {}
         self._faults: list[Fault] = []

@@ -1,17 +1,19 @@
 """A simulated user's request: it reads its segments one at a time, each when it is due."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from cellcache.controller.plan import Route
 from cellcache.controller.planning.state import OpenRequest
-from cellcache.experiment.results.tables import RequestRow, Row, SegmentRow
+from cellcache.experiment.results.tables import PieceRow, RequestRow, Row, SegmentRow
 from cellcache.experiment.simulator.caches import Caches
 from cellcache.experiment.simulator.clock import Clock
 from cellcache.experiment.simulator.control import Control
 from cellcache.experiment.simulator.network import Network
+from cellcache.topology.media.layout import Media
 from cellcache.topology.scenario.spec import Scenario
-from cellcache.topology.world.playback import Playback, open_events
+from cellcache.topology.world.playback import open_events
+from cellcache.topology.world.player import viewer_of
 from cellcache.topology.world.workload import Arrival
 
 _RETRY_S = 0.1
@@ -22,6 +24,7 @@ class Surroundings:
     """What all the readers of a run share."""
 
     scenario: Scenario
+    media: Mapping[str, Media]
     clock: Clock
     network: Network
     caches: Caches
@@ -37,9 +40,11 @@ class Reader:
         self._around, self._clock = around, around.clock
         spec, event_s, now_s = around.scenario.requests, around.scenario.event_s, around.clock.now_s
         self._end_s = now_s + open_events(arrival, spec.duration_events) * event_s - 1e-9
-        self._duration_s, self._patience_s = spec.duration_events * event_s, spec.patience_s
+        self._patience_s, media = spec.patience_s, around.media.get(arrival.content)
         self._sizes = around.caches.segment_sizes(arrival.content)
-        self._playback = Playback(arrival, len(self._sizes), now_s)
+        self._playback = viewer_of(
+            arrival, len(self._sizes), media, around.scenario.viewers, now_s, spec.duration_events * event_s
+        )
         self._attempts = self.delivered_bytes = 0
         self._status = self._reason = ""
         self._route: Route = ()
@@ -69,7 +74,7 @@ class Reader:
 
     def _await_segment(self) -> None:
         playback = self._playback
-        playback.ask(max(self._clock.now_s, playback.due_s(self._duration_s)))
+        playback.ask(max(self._clock.now_s, playback.due_s()))
         self._attempts = 0
         self._clock.at(playback.asked_s, self._ask)
 
@@ -93,12 +98,14 @@ class Reader:
             self._clock.at(now_s + _RETRY_S * (self.request.route == self._route), self._ask)
             return
         index, size_bytes = playback.index, self._sizes[playback.index]
-        wait_ms = playback.received(now_s)
+        wait_ms, seen = playback.received(now_s)
         self._around.record(
             SegmentRow(self.arrival.id, index, now_s, self._route[0], size_bytes, wait_ms, self._attempts)
         )
+        if seen:
+            self._around.record(PieceRow(self.arrival.id, now_s, *seen))
         self.delivered_bytes += size_bytes
-        self.request.progress = playback.index / playback.segments
+        self.request.progress = playback.progress
         if ending := playback.ending:
             self._status = ending
         else:
@@ -108,6 +115,8 @@ class Reader:
         """The reader notices that its patience has run out the next time that it has anything to do."""
         if not self._status and now_s - self._playback.asked_s >= self._patience_s:
             self._end_s = now_s
+            if seen := self._playback.give_up(now_s):
+                self._around.record(PieceRow(self.arrival.id, now_s, *seen))
             if self.request.route is None and self.request.reason:
                 self._status, self._reason = "rejected", self.request.reason
             else:

@@ -15,6 +15,7 @@ from cellcache.experiment.studies.runners.job import packed
 from cellcache.experiment.studies.study import Kind, Manifest, Point, point_text
 from cellcache.topology.errors import InputError
 from cellcache.topology.formats.documents import validate
+from cellcache.topology.media.library import catalogue_of
 from cellcache.topology.scenario.checks import check_scenario
 from cellcache.topology.scenario.loading import for_policy, with_settings
 from cellcache.topology.scenario.spec import Scenario
@@ -82,4 +83,7 @@ def design(
                 check_scenario(own, f"{place}: per_policy.{name}")
         if read := [content for name, content in sorted(packed(varied).items()) if name != "scenario.yaml"]:
             fingerprints[f"a file that {place} reads"] = _digest(b"".join(read))
+        if catalogue := catalogue_of(varied):
+            listing = [name + media.model_dump_json() for name, media in catalogue.contents.items()]
+            fingerprints[f"the library of {place}"] = _digest("".join(listing).encode())
     return manifest.model_copy(update={"fingerprints": fingerprints})

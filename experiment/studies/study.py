@@ -16,11 +16,11 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from cellcache.experiment.results.csv_rows import csv_text
 from cellcache.experiment.results.folders import slug, write_whole
-from cellcache.experiment.results.metrics import METRICS, SUMMARY_KEYS, lookup
+from cellcache.experiment.results.metrics import METRICS, SUMMARY_KEYS, Metric, lookup, with_qoe
 from cellcache.experiment.results.recorder import FORMAT, Mode, distrust, read_summary, read_versioned
 from cellcache.experiment.studies.intervals import Estimate, estimate, paired
 from cellcache.topology.errors import InputError
-from cellcache.topology.scenario.loading import load_scenario
+from cellcache.topology.scenario.loading import load_stored
 from cellcache.topology.scenario.spec import Scenario
 
 MAX_RUNS = 100_000
@@ -205,9 +205,13 @@ class Study:
         ]
 
 
+def metrics_of(study: Study, shown: Sequence[Metric] = METRICS) -> list[Metric]:
+    return with_qoe(shown, (run.summary for run in study.runs))
+
+
 def _mean_rows(study: Study) -> Iterator[dict[str, Any]]:
     manifest = study.manifest
-    for point, policy, metric in product(manifest.points(), manifest.policies, METRICS):
+    for point, policy, metric in product(manifest.points(), manifest.policies, metrics_of(study)):
         mean = study.mean(metric.key, policy, point)
         difference = study.difference(metric.key, policy, point=point)
         yield {
@@ -239,4 +243,4 @@ def read_study(folder: str | Path) -> Study:
         if not (folder / name).is_file():
             raise InputError(f"{folder} has no {name}; give a folder that compare, reproduce or sweep wrote")
     manifest = read_versioned(folder / "study.json", Manifest)
-    return Study(folder, manifest, load_scenario(folder / "scenario.yaml"))
+    return Study(folder, manifest, load_stored(folder / "scenario.yaml"))

@@ -8,8 +8,8 @@ from cellcache.controller.loops.threads import ServiceLoops
 from cellcache.controller.planning.rtt import RttTable
 from cellcache.controller.store import Store
 from cellcache.controller.web.api import create_api
-from cellcache.emulation.agents.cache.content_http import asked_span
 from cellcache.emulation.agents.content import content_bytes
+from cellcache.emulation.agents.content_http import asked_span
 from cellcache.topology.errors import InputError
 from cellcache.topology.formats.documents import validate
 from support.model_network import INVENTORY

@@ -25,6 +25,7 @@ def links_of(world):
     network = SimpleNamespace(
         inventory=inventory_of(world),
         antennas={station.id: station.id for station in world.stations},
+        airs={},
         radios={user: [f"{user}.0", f"{user}.1"] for user in world.users},
     )
     return Links(world, network, NotedMedium())

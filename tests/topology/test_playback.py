@@ -11,9 +11,9 @@ from cellcache.topology.world.world import World
 
 
 def due_times(phase, watched=1.0):
-    playback, times = Playback(Arrival("r1", "ue1", "c1", phase, watched), 4, 100), []
+    playback, times = Playback(Arrival("r1", "ue1", "c1", phase, watched), 4, 100, 8), []
     while not playback.ending:
-        times.append(playback.due_s(8))
+        times.append(playback.due_s())
         playback.received(times[-1])
     return times, playback.ending
 
@@ -36,13 +36,13 @@ def test_a_viewer_who_leaves_reads_what_was_due_by_then():
 
 
 def test_the_first_wait_counts_from_the_opening_however_late_the_agent_is():
-    playback = Playback(Arrival("r1", "ue1", "c1", 0.5), 2, 100)
+    playback = Playback(Arrival("r1", "ue1", "c1", 0.5), 2, 100, 8)
     playback.ask(100.01)
     playback.routed(100.03)
     playback.routed(100.04)
-    assert playback.received(100.05) == playback.startup_ms == pytest.approx(50)
+    assert playback.received(100.05)[0] == playback.startup_ms == pytest.approx(50)
     playback.ask(107)
-    assert playback.received(107.002) == pytest.approx(2)
+    assert playback.received(107.002)[0] == pytest.approx(2)
     assert (playback.startup_ms, playback.route_wait_ms) == pytest.approx((50, 30))
 
 

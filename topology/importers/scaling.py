@@ -5,8 +5,8 @@ import math
 from cellcache.topology.importers.draft import Draft, rounded
 from cellcache.topology.importers.requests.demand import Demand
 from cellcache.topology.scenario.capacity import capacity
-from cellcache.topology.scenario.checks import MAX_SEGMENTS
 from cellcache.topology.world.network import build_network
+from cellcache.topology.world.segments import MAX_SEGMENTS
 
 _STREAM_MBPS = 0.4
 """One request's share of the slowest link, so that a few fit next to a background flow."""

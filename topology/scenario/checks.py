@@ -6,15 +6,15 @@ from collections.abc import Collection, Sequence
 import networkx as nx
 
 from cellcache.topology.errors import InputError
+from cellcache.topology.media.library import catalogue_of
 from cellcache.topology.scenario.side_files import read_library, read_mobility, read_requests, user_index
 from cellcache.topology.scenario.spec import ORIGIN, Scenario
 from cellcache.topology.schema import known, unique
 from cellcache.topology.world.network import Site, WiredLink, build_network
-from cellcache.topology.world.segments import segment_count, wire_bytes
+from cellcache.topology.world.segments import MAX_SEGMENTS, segment_count, wire_bytes
 
 MAX_STATIONS = 20_000
 MAX_USERS = 100_000
-MAX_SEGMENTS = 10_000
 MAX_OPEN_REQUESTS = 1_000_000
 MAX_HOST_CHOICES = 50_000_000
 
@@ -108,6 +108,13 @@ def _library(scenario: Scenario, stations: set[str]) -> Collection[str]:
     names: Collection[str]
     if spec.file and spec.contents:
         raise ValueError("library: both file and contents list the library; keep one")
+    if spec.is_real and (spec.file or spec.contents):
+        both = f"{'folder' if spec.folder else 'clips'} and {'file' if spec.file else 'contents'}"
+        raise ValueError(f"library: both {both} list the library; set one of them to null or []")
+    if catalogue := catalogue_of(scenario):
+        return catalogue.contents
+    if scenario.viewers.player == "abr":
+        raise ValueError("viewers.player: abr needs titles to play; set library.folder or library.clips")
     if spec.file:
         names = sizes = read_library(spec.file)
         largest_mb = max(sizes.values())
@@ -185,6 +192,8 @@ def check_scenario(scenario: Scenario, place: str) -> None:
                 f"warm_up_events: {scenario.warm_up_events} leaves none of the {scenario.events} "
                 "events to measure; shorten it or raise events"
             )
+        if scenario.radio.shared_airtime and scenario.simulation.link_model == "doubling":
+            raise ValueError("radio.shared_airtime: the doubling model has no rates; choose another model")
         sites, links = _network(scenario)
         stations = {site.id for site in sites}
         _users(scenario)

@@ -27,6 +27,8 @@ _REPLACES = {
     ("network", "stations"): GRID_KEYS,
     ("library", "contents"): ("count", "sizes_mb"),
     ("library", "file"): ("count", "sizes_mb"),
+    ("library", "folder"): ("count", "sizes_mb", "clips.count", "clips.duration_s"),
+    ("library", "clips"): ("count", "sizes_mb"),
     ("requests", "trace"): ("rate", "zipf", "shift_at_events"),
 }
 
@@ -35,9 +37,11 @@ def built_in_names() -> list[str]:
     return sorted(entry.name.removesuffix(".yaml") for entry in _BUILT_IN.iterdir())
 
 
-def _side_files(data: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str, str]]:
+def _side_files(
+    data: dict[str, Any], keys: Mapping[str, str] = _SIDE_FILES
+) -> Iterator[tuple[dict[str, Any], str, str]]:
     """Every mapping and key that name a side file, with a label for that file."""
-    for dotted, kind in _SIDE_FILES.items():
+    for dotted, kind in keys.items():
         section, key = dotted.split(".")
         places = [(data[section], key, kind)]
         for number, settings in enumerate(data["per_policy"].values(), 1):
@@ -53,7 +57,7 @@ def _side_files(data: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str, str
 def _anchored(scenario: Scenario, folder: Path, place: str) -> Scenario:
     """With its side files' paths made absolute, so that it means the same from any working directory."""
     data = scenario.model_dump(mode="json")
-    named = list(_side_files(data))
+    named = list(_side_files(data, {**_SIDE_FILES, "library.folder": ""}))
     for holder, key, _ in named:
         if "\0" in holder[key]:
             raise InputError(f"{place}: {shown(holder[key])} is not a file's name")
@@ -91,6 +95,13 @@ def load_scenario(source: str | Path = "paper", settings: Mapping[str, Any] | No
     return scenario
 
 
+def load_stored(path: Path) -> Scenario:
+    """The scenario of a run or a study, which must still open when its library's folder has gone."""
+    scenario = _read(path)
+    variants = [scenario, *(for_policy(scenario, policy) for policy in scenario.per_policy)]
+    return scenario if any(one.library.is_real for one in variants) else load_scenario(path)
+
+
 def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
     """`--set` arguments, each `key=value` with a YAML value."""
     settings = {}
@@ -123,6 +134,8 @@ def _assign(data: dict[str, Any], key: str, value: Any, place: str) -> None:
         if depth == len(steps) - 1:
             section[index] = copy.deepcopy(value)
         else:
+            if isinstance(section, dict) and key.startswith("library.clips.") and not section.get(index):
+                section[index] = {}
             section = section.setdefault(index, {}) if isinstance(section, dict) else section[int(index)]
 
 
@@ -138,6 +151,8 @@ def with_values(scenario: Scenario, settings: Mapping[str, Any], place: str) -> 
         for key in (f"{section}.{loser}" for loser in losers):
             if key in settings and getattr(getattr(changed, section), winner):
                 raise InputError(f"{place}: {key} has no effect, since this scenario has {section}.{winner}")
+    if changed.library.is_real and "scale.bytes_per_mb" in settings:
+        raise InputError(f"{place}: scale.bytes_per_mb has no effect, since real files keep their true sizes")
     return _anchored(with_radius_followed(scenario, changed), Path(), place)
 
 
@@ -173,7 +188,8 @@ def dump_scenario(scenario: Scenario) -> str:
 def save_scenario(scenario: Scenario, path: Path) -> None:
     """Write it so that it loads again wherever its folder is moved.
 
-    Its side files are copied next to it, as in scenario.requests.csv for scenario.yaml.
+    Its side files are copied next to it, as in scenario.requests.csv for scenario.yaml. A library's folder
+    stays where it is.
     """
     data = scenario.model_dump(mode="json")
     for holder, key, label in _side_files(data):

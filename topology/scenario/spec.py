@@ -2,11 +2,12 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from cellcache.topology.schema import (
     ALGORITHM_PATTERN,
     ContentName,
+    Id,
     Model,
     NodeName,
     NonNegative,
@@ -81,6 +82,8 @@ class RadioSpec(Model):
     """Next to the station. It halves towards the edge of coverage."""
     loss: Annotated[float, Field(ge=0, le=0.5)] = 0
     jitter_ms: RttMs = 0
+    shared_airtime: bool = False
+    """All that a cell sends to its users together stays within `rate_mbps`."""
 
 
 class UsersSpec(Model):
@@ -104,8 +107,13 @@ class ContentSpec(Model):
     hosts: tuple[NodeName, ...] | None = None
 
 
+class ClipsSpec(Model):
+    count: Annotated[int, Field(ge=1, le=1000)] = 10
+    duration_s: Annotated[int, Field(ge=2, le=3600)] = 30
+
+
 class LibrarySpec(Model):
-    """`count` generated contents, unless `contents` lists them. Either way, the most popular first."""
+    """`count` generated contents, unless another key lists them. Either way, the most popular first."""
 
     count: AtLeastOne = 100
     sizes_mb: Annotated[tuple[Positive, ...], Field(min_length=1)] = (2000, 4000, 8000)
@@ -115,18 +123,32 @@ class LibrarySpec(Model):
     contents: tuple[ContentSpec, ...] = ()
     file: str | None = None
     """A file of names and sizes, for a library too long to list here."""
+    folder: Annotated[str, Field(min_length=1)] | None = None
+    """Real files and HLS titles, in order of name."""
+    clips: ClipsSpec | None = None
+    """Titles that ffmpeg makes, unless `folder` is given."""
+
+    @property
+    def is_real(self) -> bool:
+        return bool(self.folder or self.clips)
+
+
+class ViewersSpec(Model):
+    player: Literal["even", "abr"] = "even"
+    """even reads all of a content at an even pace. abr plays a title, at the bitrate that it can get."""
+    buffer_s: Annotated[float, Field(ge=1, le=3600)] = 10
 
 
 class RequestSpec(Model):
     event: Count
     user: NodeName
-    content: ContentName
+    content: Id
 
 
 class FlashCrowd(Model):
     event: Count
     duration_events: AtLeastOne = 10
-    content: ContentName
+    content: Id
     rate: Annotated[float, Field(ge=0, le=100_000)] = 10
 
 
@@ -202,13 +224,18 @@ class ScaleSpec(Model):
     """Bytes on the wire for each MB of a content."""
     segment_bytes: Annotated[int, Field(ge=100, le=10_000_000)] = 4000
 
+    def unscaled(self) -> "ScaleSpec":
+        """For real files. Segments of the default size would be far too many."""
+        chosen = self.segment_bytes != ScaleSpec().segment_bytes
+        return ScaleSpec(bytes_per_mb=1e6, segment_bytes=self.segment_bytes if chosen else 1_000_000)
+
 
 class TransportSpec(Model):
     congestion_control: Annotated[str, Field(pattern=ALGORITHM_PATTERN)] = "cubic"
 
 
 class SimulationSpec(Model):
-    link_model: Literal["queue", "doubling"] = "queue"
+    link_model: Literal["queue", "sharing", "doubling"] = "queue"
     miss_rtt_ms: RttMs | None = None
     """A flat latency for requests that the origin serves, in place of their route's."""
 
@@ -227,11 +254,17 @@ class Scenario(Model):
     users: UsersSpec = UsersSpec()
     library: LibrarySpec = LibrarySpec()
     requests: RequestsSpec = RequestsSpec()
+    viewers: ViewersSpec = ViewersSpec()
     background: BackgroundSpec = BackgroundSpec()
     faults: tuple[Fault, ...] = ()
     planning: PlanningSpec = PlanningSpec()
-    scale: ScaleSpec = ScaleSpec()
+    scale: ScaleSpec = Field(ScaleSpec(), validate_default=True)
     transport: TransportSpec = TransportSpec()
     simulation: SimulationSpec = SimulationSpec()
     per_policy: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """By policy name, dotted keys and the values that they take under that policy alone."""
+
+    @field_validator("scale")
+    @classmethod
+    def _real_files_keep_their_sizes(cls, scale: ScaleSpec, known: ValidationInfo) -> ScaleSpec:
+        return scale.unscaled() if known.data.get("library", LibrarySpec()).is_real else scale

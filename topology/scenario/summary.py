@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from cellcache.topology.scenario.capacity import (
     BUDGET_MBPS,
     BUDGET_OPEN_REQUESTS,
@@ -29,6 +27,26 @@ def _offered(world: World) -> tuple[float, float]:
     return rate, event_mb * scenario.scale.bytes_per_mb * 8e-6 / scenario.event_s
 
 
+def _titles(world: World) -> str:
+    rates_mbps = [rung.bitrate_mbps for media in world.media.values() for rung in media.ladder]
+    count = sum(bool(media.ladder) for media in world.media.values())
+    return f"{count:,}, at {min(rates_mbps):.2g} to {max(rates_mbps):.2g} Mbit/s" if count else "none"
+
+
+def library_warnings(world: World) -> list[str]:
+    left_out = world.catalogue.left_out if world.catalogue else []
+    found = [f"library.folder: {reason}, so it is not served" for reason in left_out[:10]]
+    if len(left_out) > 10:
+        found.append(f"library.folder: {len(left_out) - 10:,} more entries are not served")
+    largest_mb = max(site.storage_mb for site in world.stations)
+    if too_large := sum(content.size_mb > largest_mb for content in world.contents):
+        found.append(
+            f"library: {too_large:,} contents fit no station, so only the origin serves them; "
+            "raise network.macro_storage_mb or network.small_storage_mb"
+        )
+    return found
+
+
 def facts(world: World) -> dict[str, str]:
     scenario = world.scenario
     macros = sum(site.kind == "macro" for site in world.stations)
@@ -36,13 +54,15 @@ def facts(world: World) -> dict[str, str]:
     storage_mb = sum(site.storage_mb for site in world.stations)
     library_mb = sum(content.size_mb for content in world.contents)
     rate, traffic_mbps = _offered(world)
+    playing = scenario.viewers.player == "abr"  # Players choose their own traffic.
     return {
         "stations": f"{macros:,} macro and {len(world.stations) - macros:,} small",
         "links": f"{len(world.links):,}, with RTTs of {min(rtts_ms):.4g} to {max(rtts_ms):.4g} ms",
         "users": f"{len(world.users):,}, mobility {scenario.users.mobility}",
         "library": f"{len(world.contents):,} contents, {library_mb:,.7g} MB; "
         f"the stations can hold {storage_mb / library_mb:.0%} of it",
-        "requests": f"{rate:,.3g} an event, {traffic_mbps:,.3g} Mbit/s on the wire",
+        **({"titles": _titles(world)} if world.media else {}),
+        "requests": f"{rate:,.3g} an event" + (f", {traffic_mbps:,.3g} Mbit/s on the wire" * (not playing)),
         "length": f"{scenario.events:,} events of {scenario.event_s:g} s",
     }
 
@@ -74,12 +94,11 @@ def warnings(world: World) -> list[str]:
             f"network: {len(slow):,} links, such as {slow[0].a} to {slow[0].b}, have an RTT above "
             f"{limit_ms:.4g} ms, so no content can use them; raise library.buffer_mbit"
         )
-    largest_mb = max(site.storage_mb for site in world.stations)
-    if too_large := int(np.sum(np.array([c.size_mb for c in world.contents]) > largest_mb)):
-        found.append(f"library: {too_large:,} contents fit no station, so only the origin serves them")
+    found += library_warnings(world)
     rate, traffic_mbps = _offered(world)
     open_requests = rate * scenario.requests.duration_events
-    if traffic_mbps > 1.5 * BUDGET_MBPS or open_requests > 1.5 * BUDGET_OPEN_REQUESTS:
+    # The budget is for small segments on a large network, where the cost is in requests and not in bytes.
+    if (traffic_mbps > 1.5 * BUDGET_MBPS and not world.media) or open_requests > 1.5 * BUDGET_OPEN_REQUESTS:
         found.append(
             f"requests: {traffic_mbps:,.3g} Mbit/s and {open_requests:,.0f} open requests may be too much to "
             f"emulate; a small machine carries about {BUDGET_MBPS:g} and {BUDGET_OPEN_REQUESTS}"

@@ -4,6 +4,8 @@ The simulator's users and the emulation's both follow this. It has no clock of i
 """
 
 import math
+from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 from cellcache.topology.world.workload import Arrival
 
@@ -13,45 +15,89 @@ def open_events(arrival: Arrival, duration_events: int) -> int:
     return max(1, math.ceil(arrival.watched * duration_events))
 
 
-class Playback:
-    """The first segment is due when the request opens. Segment i of n follows (i + phase) / n of the way
-    through the request, so that viewers are not in step. One who leaves early reads those due by then."""
+class Seen(NamedTuple):
+    """One piece of a title, as its viewer saw it."""
 
-    def __init__(self, arrival: Arrival, segments: int, start_s: float) -> None:
-        self.segments, self.start_s = segments, start_s
+    piece: int
+    duration_s: float
+    bitrate_mbps: float
+    stalled_s: float
+    change_mbps: float
+
+
+class Viewer(ABC):
+    """Its driver waits until `due_s`, calls `ask`, fetches segment `index`, and calls `received`."""
+
+    def __init__(self, start_s: float) -> None:
+        self.start_s = start_s
         self.index = 0
         """The next segment to read."""
         self.asked_s = start_s
         """When the wait for that segment began."""
         self.route_wait_ms: float | None = None
         self.startup_ms: float | None = None
-        self._phase = arrival.phase
-        self._wanted = max(1, math.ceil(arrival.watched * segments - arrival.phase))
+        self._started = False
 
     @property
+    @abstractmethod
     def ending(self) -> str | None:
         """The request's status, once the viewer has read all that they will."""
-        if self.index < self._wanted:
-            return None
-        return "completed" if self.index == self.segments else "left"
 
-    def due_s(self, duration_s: float) -> float:
-        """When the next segment is due, in a request that lasts `duration_s`."""
-        return self.start_s + ((self.index + self._phase) / self.segments * duration_s if self.index else 0)
+    @property
+    @abstractmethod
+    def progress(self) -> float:
+        """How far through the content the viewer is, from 0 to 1."""
+
+    @abstractmethod
+    def due_s(self) -> float:
+        """When the next segment is due. That may have passed."""
 
     def ask(self, now_s: float) -> None:
         """The viewer starts to wait. The first wait runs from the opening, however late the agent is."""
-        self.asked_s = now_s if self.index else self.start_s
+        self.asked_s = now_s if self._started else self.start_s
 
     def routed(self, now_s: float) -> None:
         """The viewer has a route to ask over."""
         if self.route_wait_ms is None:
             self.route_wait_ms = (now_s - self.start_s) * 1000
 
-    def received(self, now_s: float) -> float:
-        """The segment's last byte has come. Returns the wait for it, in milliseconds."""
-        wait_ms = (now_s - self.asked_s) * 1000
+    def received(self, now_s: float) -> tuple[float, Seen | None]:
+        """The segment's last byte has come. Gives the wait in milliseconds, and the piece that it ends."""
+        self._started = True
+        return (now_s - self.asked_s) * 1000, self._advance(now_s)
+
+    def give_up(self, now_s: float) -> Seen | None:
+        return None
+
+    @abstractmethod
+    def _advance(self, now_s: float) -> Seen | None: ...
+
+
+class Playback(Viewer):
+    """An even pace. The first segment is due when the request opens. Segment i of n follows (i + phase) / n
+    of the way through the request, so that viewers are not in step. One who leaves early reads those due
+    by then."""
+
+    def __init__(self, arrival: Arrival, segments: int, start_s: float, duration_s: float) -> None:
+        super().__init__(start_s)
+        self._segments, self._duration_s, self._phase = segments, duration_s, arrival.phase
+        self._wanted = max(1, math.ceil(arrival.watched * segments - arrival.phase))
+
+    @property
+    def ending(self) -> str | None:
+        if self.index < self._wanted:
+            return None
+        return "completed" if self.index == self._segments else "left"
+
+    @property
+    def progress(self) -> float:
+        return self.index / self._segments
+
+    def due_s(self) -> float:
+        share = (self.index + self._phase) / self._segments if self.index else 0
+        return self.start_s + share * self._duration_s
+
+    def _advance(self, now_s: float) -> None:
         if not self.index:
-            self.startup_ms = wait_ms
+            self.startup_ms = (now_s - self.start_s) * 1000
         self.index += 1
-        return wait_ms

@@ -2,6 +2,9 @@
 
 from cellcache.topology.scenario.spec import ScaleSpec
 
+MAX_SEGMENTS = 10_000
+"""Of one content. Which of them a cache holds travels as one integer."""
+
 
 def wire_bytes(size_mb: float, scale: ScaleSpec) -> int:
     """Rounded down, so that contents which fit a station in MB also fit it in bytes."""
@@ -15,3 +18,8 @@ def segment_count(size_bytes: int, segment_bytes: int) -> int:
 def segment_span(size_bytes: int, segment_bytes: int, index: int) -> range:
     """The offsets of the segment's bytes. The last segment may be short."""
     return range(index * segment_bytes, min((index + 1) * segment_bytes, size_bytes))
+
+
+def segment_sizes(size_mb: float, scale: ScaleSpec) -> list[int]:
+    size_bytes, step = wire_bytes(size_mb, scale), scale.segment_bytes
+    return [len(segment_span(size_bytes, step, index)) for index in range(segment_count(size_bytes, step))]

@@ -1,11 +1,12 @@
 """The library, and who asks for what, when."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 
 import numpy as np
 
+from cellcache.topology.media.layout import Media
 from cellcache.topology.scenario.side_files import ANY_USER, RequestTrace, read_library, read_requests
 from cellcache.topology.scenario.spec import RequestsSpec, Scenario
 from cellcache.topology.snapshot import Content
@@ -22,7 +23,9 @@ class Arrival:
     """The share of the request's duration after which the viewer leaves."""
 
 
-def build_library(scenario: Scenario, stations: Sequence[str], random: np.random.Generator) -> list[Content]:
+def build_library(
+    scenario: Scenario, media: Mapping[str, Media], stations: Sequence[str], random: np.random.Generator
+) -> list[Content]:
     spec = scenario.library
 
     def hosts() -> tuple[str, ...] | None:
@@ -41,7 +44,9 @@ def build_library(scenario: Scenario, stations: Sequence[str], random: np.random
             )
             for content in spec.contents
         ]
-    if spec.file:
+    if media:
+        sizes = {name: real.size_bytes / 1e6 for name, real in media.items()}
+    elif spec.file:
         sizes = read_library(spec.file)
     else:
         drawn = random.choice(spec.sizes_mb, spec.count).tolist()

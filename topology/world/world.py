@@ -7,6 +7,7 @@ from itertools import count
 
 import numpy as np
 
+from cellcache.topology.media.library import catalogue_of
 from cellcache.topology.scenario.checks import check_scenario
 from cellcache.topology.scenario.spec import Fault, Scenario
 from cellcache.topology.world.background import Direction, background_flows
@@ -52,7 +53,11 @@ class World:
         self.scenario = scenario
         self.stations, self.links = build_network(scenario)
         self.users = [f"ue{index + 1}" for index in range(scenario.users.count)]
-        self.contents = build_library(scenario, [site.id for site in self.stations], self._random(_LIBRARY))
+        self.catalogue = catalogue_of(scenario)
+        self.media = self.catalogue.contents if self.catalogue else {}
+        """The real contents. It is empty if they are generated."""
+        stations = [site.id for site in self.stations]
+        self.contents = build_library(scenario, self.media, stations, self._random(_LIBRARY))
         self._coverage = Coverage(self.stations, scenario.radio)
 
     def _random(self, stream: int) -> np.random.Generator:
@@ -64,6 +69,8 @@ class World:
         scenario = self.scenario
         moves = positions(scenario, self._coverage, self._random(_MOBILITY))
         contents = [content.id for content in self.contents]
+        if scenario.viewers.player == "abr":
+            contents = [name for name in contents if self.media[name].ladder] or contents
         requests = arrivals(scenario, self.users, contents, self._random(_REQUESTS), self._random(_LEAVING))
         flows = background_flows(scenario, self.links, self._random(_BACKGROUND))
         user_rows = {user: row for row, user in enumerate(self.users)}

@@ -1,3 +1,4 @@
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -32,11 +33,15 @@ def cache(
     controller: Controller = _HERE,
     token_file: options.TokenFileOption = None,
     wait_s: Wait = 60,
+    folder: Annotated[
+        Path | None,
+        typer.Option(help="The origin's copy of library.folder, if it is elsewhere on this host."),
+    ] = None,
 ) -> None:
     """Serve content. A server without this agent counts as down."""
     from cellcache.emulation.agents import standalone
 
-    standalone.cache(standalone.Contact(controller, token_file, wait_s), servers)
+    standalone.cache(standalone.Contact(controller, token_file, wait_s), servers, folder)
 
 
 @agent.command()

@@ -20,7 +20,10 @@ def export(
     from cellcache.emulation.export import files as exporting
     from cellcache.topology.world.world import World
 
-    exporting.export(World(options.chosen_scenario(scenario, settings, seed)), out, overwrite)
+    world = World(options.chosen_scenario(scenario, settings, seed))
+    exporting.export(world, out, overwrite)
+    if world.scenario.radio.shared_airtime:
+        say("Each user gets a cable of its own, so radio.shared_airtime is left out.", "yellow")
     inventory, topology = (quote(str(out / name)) for name in (exporting.INVENTORY, exporting.TOPOLOGY))
     say(f"Controller: cellcache controller {inventory}")
     say(f"Network:    sudo mn --custom {topology} --topo cellcache --controller remote --link tc")

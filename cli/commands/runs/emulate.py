@@ -51,6 +51,7 @@ def emulate(
     from cellcache.experiment.results.recorder import prepare_folder
     from cellcache.topology.errors import InputError
     from cellcache.topology.scenario.loading import for_policy
+    from cellcache.topology.scenario.summary import library_warnings
     from cellcache.topology.world.world import World
 
     chosen = for_policy(options.chosen_scenario(scenario, settings, seed, events), load_policy(policy).name)
@@ -60,6 +61,8 @@ def emulate(
     found = check_machine(None if datapath == "auto" else datapath, capture)
     check_fit(world)
     check_licence(chosen, policy_name(policy))
+    for warning in library_warnings(world) if world.media else ():
+        say(f"warning: {warning}", "yellow")
     listener = url = None
     if dashboard:
         try:

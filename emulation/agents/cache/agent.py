@@ -2,20 +2,26 @@
 
 import asyncio
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
+from cellcache.controller import clock
 from cellcache.controller.inventory import Server
 from cellcache.controller.protocol import Directives
-from cellcache.controller.store import capacity_bytes
+from cellcache.emulation.agents.cache.backend import Backend, Post
 from cellcache.emulation.agents.cache.cache import Cache
 from cellcache.emulation.agents.cache.content_server import ContentServer
+from cellcache.emulation.agents.cache.folder_origin import Folder, FolderOrigin
+from cellcache.emulation.agents.cache.nginx_cache import NginxCache
 from cellcache.emulation.agents.cache.router import Router
-from cellcache.emulation.agents.cache.site import Site
 from cellcache.emulation.agents.cache.stock import StockRequests
-from cellcache.emulation.agents.content import Library
 from cellcache.emulation.agents.controller_client import ControllerClient
-from cellcache.emulation.agents.fetcher import Fetcher
+from cellcache.emulation.agents.library import GeneratedLibrary, RealLibrary, library_of
+from cellcache.emulation.agents.site import Site, listening
+
+_WATCH_S = 0.1
+_RESTART_SILENCES = 3  # Long enough for the controller to notice, and to move the readers away.
 
 
 class Servers:
@@ -23,64 +29,97 @@ class Servers:
         self,
         controller: ControllerClient,
         pids: Mapping[str, int | None],
+        note: Callable[[str, str], None],
+        disk: Path | None,
         congestion_control: str | None = None,
+        folder: Path | None = None,
     ) -> None:
-        """`pids` has the servers to run, each with a process in its namespace, or None for ours."""
+        """`pids` has the servers to run, each with a process in its namespace, or None for ours.
+
+        A real library is cached in `disk`. Its origin reads `folder`, or else the one in the inventory.
+        """
+        inventory = controller.inventory
         self.totals: Counter[str] = Counter()
-        self._controller = controller
-        self._pids = pids
-        self._congestion_control = congestion_control
-        self._library = Library(controller.inventory)
-        self._servers = [server for server in controller.inventory.servers if server.id in pids]
+        self._controller, self._pids, self._note = controller, pids, note
+        self._disk, self._congestion_control = disk, congestion_control
+        self._library = library_of(inventory)
+        self._folder: Folder | None = None
+        if isinstance(self._library, RealLibrary) and inventory.library and inventory.origin in pids:
+            self._folder = Folder(folder or Path(inventory.library.folder), self._library)
+        self._servers = [server for server in inventory.servers if server.id in pids]
         self._stock = StockRequests(controller)
-        self._sites: dict[str, Site] = {}
-        self._caches: dict[str, Cache] = {}
+        self._running: dict[str, Backend] = {}
+        self._stopped: set[str] = set()
+        self._back_s: dict[str, float] = {}
+        """When each server that died is to start again."""
+        self._changing = asyncio.Lock()
 
     async def run(self) -> None:
         inventory, router = self._controller.inventory, Router(self._controller, self._library)
         cabled = {station for user in inventory.users for station in user.ports}
         for server in self._servers:
             if server.radio_port or server.id in cabled:
-                await Site(router.answer).listen(self._pids[server.id], inventory.router_address, None)
-        await self.set_stopped(set())
+                await Site(router.answer).serve(listening(self._pids[server.id], inventory.router_address))
+        await self._start_and_stop()
         await asyncio.gather(
             self._controller.keep_reporting(self._state),
             self._controller.keep_following(self._follow),
             self._stock.keep_reviewing(),
+            self._keep_watching(),
         )
 
     async def set_stopped(self, stopped: set[str]) -> None:
         """A stopped server drops its connections and loses all that it held."""
-        for server in self._servers:
-            if server.id in stopped and server.id in self._sites:
-                self._sites.pop(server.id).crash()
-                if cache := self._caches.pop(server.id, None):
-                    await cache.close()
-            elif server.id not in stopped and server.id not in self._sites:
-                await self._start(server)
+        self._stopped = stopped
+        await self._start_and_stop()
 
-    async def _start(self, server: Server) -> None:
-        inventory, pid, cache = self._controller.inventory, self._pids[server.id], None
-        if server.id != inventory.origin:
-            fetcher = Fetcher(pid, server.link_address, self._congestion_control, inventory.silence_s)
-            capacity = capacity_bytes(server.storage_mb, inventory.scale)
-            cache = self._caches[server.id] = Cache(
-                self._controller, self._library, fetcher, capacity, self.totals
-            )
-            if directive := self._controller.directives["caches"].get(server.id):
-                cache.follow(directive, [])
-        content = ContentServer(self._controller, self._library, server, cache, self._stock, self.totals)
-        site = self._sites[server.id] = Site(content.answer)
-        for address in filter(None, (*server.addresses, server.host_address)):
-            await site.listen(pid, address, self._congestion_control)
+    async def _keep_watching(self) -> None:
+        """A server whose process dies is a `cache` fault, which is repaired a little later."""
+        while self._library.media:
+            await asyncio.sleep(_WATCH_S)
+            now_s, before = clock.monotonic(), self._back_s
+            self._back_s = {name: back_s for name, back_s in before.items() if back_s > now_s}
+            for name in [name for name, backend in self._running.items() if backend.has_died()]:
+                self._back_s[name] = now_s + _RESTART_SILENCES * self._controller.inventory.silence_s
+            for name in sorted(before.keys() ^ self._back_s.keys()):
+                self._note("repair" if name in before else "fault", f"cache {name}")
+                await self._start_and_stop()
+
+    async def _start_and_stop(self) -> None:
+        async with self._changing:
+            for server in self._servers:
+                wanted = server.id not in self._stopped and server.id not in self._back_s
+                if not wanted and server.id in self._running:
+                    await self._running.pop(server.id).crash()
+                elif wanted and server.id not in self._running:
+                    await (backend := self._backend(server)).start()
+                    self._running[server.id] = backend
+                    if backend.cache and (directive := self._controller.directives["caches"].get(server.id)):
+                        backend.cache.follow(directive, [])
+
+    def _backend(self, server: Server) -> Backend:
+        controller, library = self._controller, self._library
+        post = Post(
+            server, self._pids[server.id], self._congestion_control, controller, self.totals, self._note
+        )
+        if isinstance(library, GeneratedLibrary):
+            return ContentServer(post, library, self._stock)
+        if self._folder and server.id == controller.inventory.origin:
+            return FolderOrigin(post, library, self._folder)
+        assert self._disk, "a real library comes with a disk"
+        return NginxCache(post, library, self._disk)
+
+    def _caches(self) -> dict[str, Cache[Any]]:
+        return {name: backend.cache for name, backend in self._running.items() if backend.cache}
 
     def _state(self) -> dict[str, Any]:
+        caches = self._caches()
         return {
-            "holdings": {s: self._caches[s].store.masks() if s in self._caches else {} for s in self._sites},
-            "using": [path for cache in self._caches.values() for path in cache.using()],
+            "holdings": {s: caches[s].store.masks() if s in caches else {} for s in self._running},
+            "using": [path for cache in caches.values() for path in cache.using()],
             "reading": self._stock.reading(),
         }
 
     async def _follow(self, directives: Directives) -> None:
-        for station, cache in self._caches.items():
+        for station, cache in self._caches().items():
             cache.follow(directives["caches"][station], directives["broken"])

@@ -2,35 +2,43 @@
 
 import asyncio
 from collections import Counter
+from collections.abc import Callable, Coroutine
 from contextlib import suppress
 from itertools import chain
+from typing import Any, Generic, TypeVar
 
 from cellcache.controller.protocol import CacheDirective, FillDirective
 from cellcache.controller.store import Store
-from cellcache.emulation.agents.content import FetchFailed, Library
+from cellcache.emulation.agents.content import FetchFailed
 from cellcache.emulation.agents.controller_client import ControllerClient
-from cellcache.emulation.agents.fetcher import Fetcher
+from cellcache.emulation.agents.library import Library
 
 _CATCH_UP_S = 0.1  # A user may hear of a plan just before its new source does.
 
 
-class Cache:
+T = TypeVar("T")
+
+
+class Cache(Generic[T]):
+    """A segment is a T: its bytes, or the file that has them."""
+
     def __init__(
         self,
         controller: ControllerClient,
         library: Library,
-        fetcher: Fetcher,
-        capacity_bytes: int,
+        store: Store[T],
+        fetch: Callable[[str, str, int, bool], Coroutine[Any, Any, T]],
         totals: Counter[str],
     ) -> None:
-        self.store: Store[bytes] = Store(capacity_bytes)
+        """`fetch` is given an address, a content, a segment, and whether only a cached one will do."""
+        self.store = store
         self._controller = controller
         self._library = library
-        self._fetcher = fetcher
+        self._fetch = fetch
         self._totals = totals
         self._fills: dict[str, list[FillDirective]] = {}
-        self._pulls: dict[tuple[str, int], asyncio.Task[bytes]] = {}
-        self._fetches: dict[asyncio.Task[bytes], int] = {}
+        self._pulls: dict[tuple[str, int], asyncio.Task[T]] = {}
+        self._fetches: dict[asyncio.Task[T], int] = {}
         """Each transfer under way, with its path."""
         self._moves: dict[str, asyncio.Task[None]] = {}
 
@@ -48,7 +56,7 @@ class Cache:
             if content not in self._moves and self._moving(content):
                 self._moves[content] = asyncio.create_task(self._move(content))
 
-    async def segment(self, content: str, index: int) -> bytes:
+    async def segment(self, content: str, index: int) -> T:
         """From the store, else from upstream. Those who ask at the same time share one pull."""
         if (data := self.store.get(content, index)) is not None:
             return data
@@ -59,10 +67,9 @@ class Cache:
             )
         return await asyncio.shield(self._pulls[content, index])
 
-    async def close(self) -> None:
+    def close(self) -> None:
         for task in chain(self._moves.values(), self._pulls.values(), self._fetches):
             task.cancel()
-        await self._fetcher.close()
 
     def _moving(self, content: str) -> int:
         return sum(fill["mask"] for fill in self._fills.get(content, ()) if fill["mode"] == "move")
@@ -73,16 +80,16 @@ class Cache:
                 with suppress(FetchFailed):  # It will be pulled when somebody asks for it.
                     await self.segment(content, index)
 
-    async def _pull(self, content: str, index: int) -> bytes:
+    async def _pull(self, content: str, index: int) -> T:
         if not self._fills.get(content):
             await self._controller.changed.wait(_CATCH_UP_S)
         failure = FetchFailed(f"{content} is not here, and no fill is planned for it")
         tried: set[tuple[int, bool]] = set()
         # Chosen afresh each time, since the plan may change while a fetch is failing.
         while fill := self._next_fill(content, index, tried):
-            span, cached_only = self._library.span(content, index), fill["mode"] != "through"
+            cached_only = fill["mode"] != "through"
             tried.add((fill["path"], cached_only))
-            fetch = asyncio.create_task(self._fetcher.fetch(fill["address"], content, span, cached_only))
+            fetch = asyncio.create_task(self._fetch(fill["address"], content, index, cached_only))
             self._fetches[fetch] = fill["path"]
             try:
                 await asyncio.wait([fetch])
@@ -95,8 +102,9 @@ class Cache:
             except FetchFailed as error:
                 failure = error
                 continue
-            self._totals["fill_bytes"] += len(data)
-            self.store.put(content, index, len(data), data)
+            size_bytes = self._library.question(content, index).size_bytes
+            self._totals["fill_bytes"] += size_bytes
+            self.store.put(content, index, size_bytes, data)
             return data
         raise failure
 

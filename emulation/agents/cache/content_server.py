@@ -1,41 +1,52 @@
-"""The content server of one station or the origin: whom it serves, and from what."""
+"""The server of generated contents, on a station or the origin: whom it serves, and from what."""
 
-from collections import Counter
 from contextlib import suppress
 
 from aiohttp import web
 
 from cellcache.controller import clock
-from cellcache.controller.inventory import Server
+from cellcache.controller.store import Store, capacity_bytes
+from cellcache.emulation.agents.cache.backend import Backend, Post
 from cellcache.emulation.agents.cache.cache import Cache
-from cellcache.emulation.agents.cache.content_http import Answer, answer_to, only_if_cached, send
 from cellcache.emulation.agents.cache.stock import StockRequests, acknowledged, local_address, mark
-from cellcache.emulation.agents.content import FetchFailed, Library, content_bytes
-from cellcache.emulation.agents.controller_client import ControllerClient
+from cellcache.emulation.agents.content import FetchFailed
+from cellcache.emulation.agents.content_http import Answer, answer_to, only_if_cached, send
+from cellcache.emulation.agents.fetcher import Fetcher
+from cellcache.emulation.agents.library import GeneratedLibrary
+from cellcache.emulation.agents.site import Site
 
 _PATIENCE_SILENCES = 3
 _RETRY_S = 0.25
 
 
-class ContentServer:
-    def __init__(
-        self,
-        controller: ControllerClient,
-        library: Library,
-        server: Server,
-        cache: Cache | None,
-        stock: StockRequests,
-        totals: Counter[str],
-    ) -> None:
-        """The origin has no cache."""
-        self._controller = controller
-        self._library = library
-        self._server = server
-        self._cache = cache
-        self._stock = stock
-        self._totals = totals
+class ContentServer(Backend):
+    cache: Cache[bytes] | None
 
-    async def answer(self, request: web.BaseRequest) -> web.StreamResponse:
+    def __init__(self, post: Post, library: GeneratedLibrary, stock: StockRequests) -> None:
+        inventory = post.controller.inventory
+        self._post, self._library, self._stock = post, library, stock
+        self._controller, self._server, self._totals = post.controller, post.server, post.totals
+        self._site = Site(self._answer)
+        self._fetcher = Fetcher(
+            post.pid, post.server.link_address, post.congestion_control, inventory.silence_s
+        )
+        if post.server.id != inventory.origin:
+            store = Store[bytes](capacity_bytes(post.server.storage_mb, inventory.scale))
+            self.cache = Cache(post.controller, library, store, self._fetch, post.totals)
+
+    async def start(self) -> None:
+        await self._site.serve(*self._post.listeners())
+
+    async def crash(self) -> None:
+        self._site.crash()
+        if self.cache:
+            self.cache.close()
+        await self._fetcher.close()
+
+    async def _fetch(self, address: str, content: str, index: int, cached_only: bool) -> bytes:
+        return await self._fetcher.fetch(address, self._library.question(content, index), cached_only)
+
+    async def _answer(self, request: web.BaseRequest) -> web.StreamResponse:
         if request.query_string and (request_id := request.query.get("request")):
             return await self._answer_stock_client(request, request_id)
         answer = answer_to(request, self._library)
@@ -44,7 +55,7 @@ class ContentServer:
         # Asked by name, so no plan covers it: nothing is pulled, and nothing is counted.
         elif self._holds(answer) or only_if_cached(request):
             self._refuse_a_miss(answer)
-            await send(request, answer, self._library.segment_bytes, self._held)
+            await send(request, answer, self._held)
         else:
             raise self._ask_again(answer)
         return answer.response
@@ -63,41 +74,41 @@ class ContentServer:
         return answer.response
 
     async def _send(self, request: web.BaseRequest, answer: Answer, stock: bool) -> None:
-        if self._cache is None or only_if_cached(request):
+        if self.cache is None or only_if_cached(request):
             self._refuse_a_miss(answer)
             segment = self._held
         else:
-            segment = self._pull_patiently if stock else self._cache.segment
+            segment = self._pull_patiently if stock else self.cache.segment
         try:
-            await send(request, answer, self._library.segment_bytes, segment)
+            await send(request, answer, segment)
         finally:
-            self._totals["origin_bytes"] += 0 if self._cache else answer.sent_bytes
+            self._totals["origin_bytes"] += 0 if self.cache else answer.sent_bytes
             self._totals["stock_bytes"] += answer.sent_bytes if stock else 0
 
     def _holds(self, answer: Answer) -> bool:
-        cache = self._cache
-        return cache is None or all(cache.store.get(answer.content, index) for index in answer.segments)
+        cache = self.cache
+        return cache is None or all(cache.store.get(answer.content, index) for index, _ in answer.parts)
 
     def _refuse_a_miss(self, answer: Answer) -> None:
         if not self._holds(answer):
             raise web.HTTPGatewayTimeout(text=f"{self._server.id} lacks these bytes of {answer.content}\n")
 
     async def _held(self, content: str, index: int) -> bytes:
-        if self._cache is None:
-            return content_bytes(content, self._library.span(content, index))
-        if (data := self._cache.store.get(content, index)) is None:
+        if self.cache is None:
+            return self._library.generate(content, index)
+        if (data := self.cache.store.get(content, index)) is None:
             raise FetchFailed(f"segment {index} of {content} has just been evicted")
         return data
 
     async def _pull_patiently(self, content: str, index: int) -> bytes:
         """Our users ask again when a fill fails. A stock client would not, so that is done for it."""
-        assert self._cache
+        assert self.cache
         deadline_s = clock.monotonic() + _PATIENCE_SILENCES * self._controller.inventory.silence_s
         while clock.monotonic() < deadline_s:
             with suppress(FetchFailed):
-                return await self._cache.segment(content, index)
+                return await self.cache.segment(content, index)
             await self._controller.changed.wait(_RETRY_S)
-        return await self._cache.segment(content, index)
+        return await self.cache.segment(content, index)
 
     def _ask_again(self, answer: Answer) -> web.HTTPException:
         url = f"http://{self._controller.inventory.router_address}/content/{answer.content}"

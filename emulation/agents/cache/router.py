@@ -1,13 +1,18 @@
-"""The request router, `cdn`: it opens a request for a stock client, and redirects it to the source."""
+"""The request router, `cdn`: it opens a request for a stock client, and redirects it to the source.
+
+For a real content it redirects to the relay on the user's own device, which opens the request.
+"""
 
 import asyncio
 from contextlib import suppress
+from urllib.parse import quote
 
 from aiohttp import web
 
-from cellcache.emulation.agents.cache.content_http import allow_reading, content_named
-from cellcache.emulation.agents.content import Library
+from cellcache.emulation.agents.content import RELAY_PORT, relay_addresses
+from cellcache.emulation.agents.content_http import allow_reading, resource_named
 from cellcache.emulation.agents.controller_client import UNREACHABLE, ControllerClient
+from cellcache.emulation.agents.library import Library
 
 _MOST_WAITING = 64  # Each holds a connection to the controller, and the agent's reports need one too.
 
@@ -17,6 +22,7 @@ class Router:
         self._controller = controller
         self._library = library
         self._users = {user.address: user.id for user in controller.inventory.users}
+        self._relays = relay_addresses(controller.inventory)
         self._turns = asyncio.Semaphore(_MOST_WAITING)
         self._abandoned: set[asyncio.Task[None]] = set()
 
@@ -33,12 +39,16 @@ class Router:
     async def _answer(self, request: web.BaseRequest) -> web.StreamResponse:
         allow_reading(request)
         if request.path in ("/", "/content", "/content/"):
-            sizes = self._library.sizes.items()
-            return web.Response(text="".join(f"/content/{name}\t{size} bytes\n" for name, size in sizes))
-        content = content_named(request, self._library)
+            return web.Response(
+                text="".join(f"{path}\t{size} bytes\n" for path, size in self._library.paths())
+            )
+        content = resource_named(request, self._library).content
         user = self._users.get(request.remote or "")
         if user is None:
             raise web.HTTPForbidden(text=f"{request.remote} is not a user in the controller's inventory\n")
+        if relay := self._relays.get(user):
+            url = f"http://{relay}:{RELAY_PORT}{quote(request.path)}"
+            raise web.HTTPFound(url, headers={"Cache-Control": "no-store"})
         opening = asyncio.create_task(self._open(user, content))
         try:
             _, url = await asyncio.shield(opening)

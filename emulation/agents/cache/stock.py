@@ -17,8 +17,8 @@ from aiohttp import web
 
 from cellcache.controller import clock
 from cellcache.controller.protocol import STOCK_DSCP
-from cellcache.emulation.agents.cache.site import reset
 from cellcache.emulation.agents.controller_client import UNREACHABLE, ControllerClient
+from cellcache.emulation.agents.site import reset
 
 _IDLE_SILENCES = 2  # How long a connection, and then its request, waits for the client to ask for more.
 _DEAF_SILENCES = 5  # Enough to lose a link, notice, and go round it.

@@ -1,18 +1,26 @@
 """User agents: they report cells and requests, probe their radio links, and download."""
 
 import asyncio
+import secrets
 from collections.abc import AsyncIterator, Callable, Iterable, Mapping
 from contextlib import asynccontextmanager
 from functools import partial
 from typing import Any
 
+from cellcache.controller import clock
 from cellcache.controller.protocol import Directives
-from cellcache.emulation.agents.content import Library
+from cellcache.emulation.agents.content import RELAY_PORT, relay_addresses
 from cellcache.emulation.agents.controller_client import ControllerClient, Signal
+from cellcache.emulation.agents.library import library_of
 from cellcache.emulation.agents.probe.agent import keep_probing
+from cellcache.emulation.agents.site import Site, listening
 from cellcache.emulation.agents.user.device import Device
 from cellcache.emulation.agents.user.download import Download
+from cellcache.emulation.agents.user.reading import Reading
+from cellcache.emulation.agents.user.relay import Relay
 from cellcache.experiment.results.tables import LatencyRow, Row
+from cellcache.topology.scenario.spec import ViewersSpec
+from cellcache.topology.world.player import viewer_of
 from cellcache.topology.world.workload import Arrival
 
 _FIRST_PROBE_S = 0.008  # The longest that a request waits for its radio links' RTTs to go with it.
@@ -35,9 +43,12 @@ class Users:
         """
         inventory = controller.inventory
         self.downloads: dict[str, Download] = {}
+        self._readings: dict[str, Reading] = {}
+        """Every open request: the downloads, and the viewings of stock players."""
         self._controller = controller
+        self._pids = pids
         self._emit = emit
-        self._library = Library(inventory)
+        self._library = library_of(inventory)
         self._handsets = {
             user.id: Device(user, pids[user.id], congestion_control, inventory.silence_s)
             for user in inventory.users
@@ -59,6 +70,14 @@ class Users:
             keep_probing(controller.inventory.silence_s, lambda: self._probes(self._watched())),
         )
 
+    async def start_relays(self, count_bytes: Callable[[int], None]) -> None:
+        inventory = self._controller.inventory
+        for user, address in relay_addresses(inventory).items():
+            if user in self._handsets:
+                opening = partial(self._open_viewing, user)
+                relay = Relay(self._library, inventory.silence_s, opening, self._close_viewing, count_bytes)
+                await Site(relay.answer).serve(listening(self._pids[user], address, port=RELAY_PORT))
+
     def attach(self, radios: Mapping[str, dict[str, str | None]], cells: Mapping[str, list[str]]) -> None:
         """For the users named, set the attached radios, and the cells that they are staying in."""
         for user, attached in radios.items():
@@ -70,18 +89,35 @@ class Users:
         """Call when the user's interfaces have changed."""
         self._handsets[user].refresh()
 
-    def open(self, arrival: Arrival, zero_s: float, start_s: float) -> Download:
-        handset = self._handsets[arrival.user]
-        download = Download(arrival, handset, self._controller, self._library, self._emit, zero_s, start_s)
+    def open(self, arrival: Arrival, viewers: ViewersSpec, zero_s: float, start_s: float) -> Download:
+        controller, library, handset = self._controller, self._library, self._handsets[arrival.user]
+        segments, media = library.segments(arrival.content), library.media.get(arrival.content)
+        viewer = viewer_of(arrival, segments, media, viewers, start_s, controller.inventory.duration_s)
+        download = Download(arrival, viewer, handset, controller, library, self._emit, zero_s)
         self.downloads[arrival.id] = download
-        self._controller.opened(arrival.id, start_s)
-        for station in handset.cells:
-            self._first_probes.add((station, arrival.user))
-            self._probe(arrival.user, station)
+        self._first_probes.update((station, arrival.user) for station in handset.cells)
+        self._add(download, start_s)
         return download
 
     def close(self, request_id: str) -> None:
+        del self._readings[request_id]
         self._emit(self.downloads.pop(request_id).row())
+
+    def _add(self, reading: Reading, start_s: float) -> None:
+        self._readings[reading.id] = reading
+        self._controller.opened(reading.id, start_s)
+        for station in reading.handset.cells:
+            self._probe(reading.user, station)
+
+    def _open_viewing(self, user: str, content: str) -> Reading:
+        name, handset = f"view.{secrets.token_hex(3)}", self._handsets[user]
+        self._add(Reading(name, user, content, handset, self._controller, self._library), clock.monotonic())
+        self._controller.report_now()
+        return self._readings[name]
+
+    def _close_viewing(self, reading: Reading) -> None:
+        del self._readings[reading.id]
+        self._controller.report_now()
 
     @asynccontextmanager
     async def changing(self) -> AsyncIterator[None]:
@@ -111,17 +147,17 @@ class Users:
         self._reported = {
             "cells": {user: self._handsets[user].cells for user in self._moved},
             "requests": {
-                request_id: {"user": d.arrival.user, "content": d.arrival.content, "progress": d.progress}
-                for request_id, d in self.downloads.items()
+                request_id: {"user": r.user, "content": r.content, "progress": r.progress}
+                for request_id, r in self._readings.items()
             },
             "using": [route["path"] for route in routes if route["user"] in self._handsets]
-            + [path for download in self.downloads.values() for path in download.using()],
+            + [path for reading in self._readings.values() for path in reading.using()],
         }
         self._moved = set()
         return self._reported
 
     def _watched(self) -> list[str]:
-        users = {*self._controller.directives["watched"], *(d.arrival.user for d in self.downloads.values())}
+        users = {*self._controller.directives["watched"], *(r.user for r in self._readings.values())}
         return sorted(users.intersection(self._handsets))
 
     def _probes(self, users: Iterable[str]) -> list[Callable[[], None]]:
@@ -158,12 +194,12 @@ class Users:
             if handset := self._handsets.get(route["user"]):
                 handset.steer(route["address"], route["route"][-2])
                 if (
-                    request_id not in self.downloads
+                    request_id not in self._readings
                     and request_id not in self._controller.directives["routes"]
                 ):
                     self._controller.report_now()  # A stock client is waiting for this.
-        for request_id, download in self.downloads.items():
-            download.review(directives["routes"].get(request_id), directives["broken"])
+        for request_id, reading in self._readings.items():
+            reading.review(directives["routes"].get(request_id), directives["broken"])
 
     async def _sample(self, event: int, order: int, download: Download) -> None:
         await asyncio.sleep(order % 100 / 1000)  # Apart, so that they do not measure each other.

@@ -1,4 +1,4 @@
-"""An HTTP server on port 80 of one node."""
+"""An HTTP server on one node."""
 
 import asyncio
 import socket
@@ -13,6 +13,23 @@ from cellcache.topology.errors import InputError
 Handler = Callable[[web.BaseRequest], Awaitable[web.StreamResponse]]
 
 
+def listening(
+    pid: int | None, address: str, congestion_control: str | None = None, port: int = PORT
+) -> socket.socket:
+    listener = tcp_socket(pid, congestion_control)
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    try:
+        listener.bind((address, port))
+        listener.listen()
+    except OSError as error:
+        listener.close()
+        raise InputError(
+            f"cannot serve on {address} port {port}: {error.strerror}; "
+            "give this host that address, free the port, and run it with sudo"
+        ) from None
+    return listener
+
+
 class Site:
     """A handler is cancelled when its client goes."""
 
@@ -22,17 +39,9 @@ class Site:
         )
         self._listeners: list[asyncio.Server] = []
 
-    async def listen(self, pid: int | None, address: str, congestion_control: str | None) -> None:
-        listener = tcp_socket(pid, congestion_control)
-        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        try:
-            listener.bind((address, PORT))
-        except OSError as error:
-            raise InputError(
-                f"cannot serve on {address} port {PORT}: {error.strerror}; "
-                "give this host that address, free the port, and run it with sudo"
-            ) from None
-        self._listeners.append(await asyncio.get_running_loop().create_server(self._http, sock=listener))
+    async def serve(self, *listeners: socket.socket) -> None:
+        for listener in listeners:
+            self._listeners.append(await asyncio.get_running_loop().create_server(self._http, sock=listener))
 
     def crash(self) -> None:
         for listener in self._listeners:

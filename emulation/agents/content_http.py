@@ -1,4 +1,4 @@
-"""GET and HEAD /content/ID over any supply of segments, with ranges and conditions as RFC 9110 has them."""
+"""GET and HEAD /content/NAME over any supply of segments, with ranges and conditions as RFC 9110 has them."""
 
 import re
 from collections.abc import Awaitable, Callable
@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from aiohttp import web
 from werkzeug.http import parse_etags, parse_range_header
 
-from cellcache.emulation.agents.content import FetchFailed, Library
+from cellcache.emulation.agents.content import FetchFailed
+from cellcache.emulation.agents.library import Library, Resource
 
 _ONE_RANGE = re.compile(r"bytes=([0-9]{1,18})-([0-9]{1,18})")
 
@@ -17,12 +18,11 @@ def allow_reading(request: web.BaseRequest) -> None:
         raise web.HTTPMethodNotAllowed(request.method, ["GET", "HEAD"])
 
 
-def content_named(request: web.BaseRequest, library: Library) -> str:
+def resource_named(request: web.BaseRequest, library: Library) -> Resource:
     allow_reading(request)
-    content = request.path.removeprefix("/content/")
-    if content not in library.sizes:
-        raise web.HTTPNotFound(text=f"no such content; try /content/{next(iter(library.sizes))}\n")
-    return content
+    if (resource := library.resource(request.path.removeprefix("/content/"))) is None:
+        raise web.HTTPNotFound(text=f"no such content; try {next(library.paths())[0]}\n")
+    return resource
 
 
 def only_if_cached(request: web.BaseRequest) -> bool:
@@ -59,17 +59,16 @@ class Answer:
     """What a request for a content is to be sent, and how much of that has gone."""
 
     content: str
-    span: range
-    segments: range
+    parts: list[tuple[int, slice]]
+    """Each segment, and what is wanted of it."""
     response: web.StreamResponse
     sent_bytes: int = 0
 
 
 def answer_to(request: web.BaseRequest, library: Library) -> Answer:
     """Raises the response, if it is one without the content."""
-    content, asked = content_named(request, library), request.headers
-    size, step = library.sizes[content], library.segment_bytes
-    version = f"{content}-{size}"  # The bytes follow from these two, so every server agrees on it.
+    resource, asked = resource_named(request, library), request.headers
+    size, version = resource.size_bytes, resource.version
     headers = {"Accept-Ranges": "bytes", "Server": "cellcache", "ETag": f'"{version}"'}
     if "If-Match" in asked and not parse_etags(asked["If-Match"]).contains(version):
         raise web.HTTPPreconditionFailed(text=f"the content's ETag is {headers['ETag']}\n")
@@ -78,23 +77,22 @@ def answer_to(request: web.BaseRequest, library: Library) -> Answer:
     ranged = request.method == "GET" and asked.get("If-Range", headers["ETag"]) == headers["ETag"]
     part = asked_span(asked.get("Range"), size) if ranged else None
     span = part or range(size)
-    headers["Content-Length"] = str(len(span))
+    headers |= {"Content-Length": str(len(span)), "Content-Type": resource.content_type}
     if part:
         headers["Content-Range"] = f"bytes {span.start}-{span.stop - 1}/{size}"
     response = web.StreamResponse(status=206 if part else 200, headers=headers)
-    return Answer(content, span, range(span.start // step, (span.stop - 1) // step + 1), response)
+    return Answer(resource.content, resource.parts(span), response)
 
 
 async def send(
-    request: web.BaseRequest, answer: Answer, step: int, segment: Callable[[str, int], Awaitable[bytes]]
+    request: web.BaseRequest, answer: Answer, segment: Callable[[str, int], Awaitable[bytes]]
 ) -> None:
-    """Stream each segment, of `step` bytes, as it comes."""
-    response, span = answer.response, answer.span
+    """Stream each segment as it comes."""
+    response = answer.response
     try:
-        for index in answer.segments if request.method == "GET" else ():
-            data = await segment(answer.content, index)
-            data = data[max(0, span.start - index * step) : span.stop - index * step]
-            if len(answer.segments) == 1:  # Its head then shares a packet with its body.
+        for index, wanted in answer.parts if request.method == "GET" else ():
+            data = (await segment(answer.content, index))[wanted]
+            if len(answer.parts) == 1:  # Its head then shares a packet with its body.
                 response = answer.response = web.Response(
                     status=response.status, headers=response.headers, body=data
                 )
