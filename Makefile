@@ -14,6 +14,10 @@ BENCH := env PYTHONPATH=tests:benchmarks $(BIN)/python
 # The network tests mostly wait for their scenarios' clocks, so two files run at a time. 0 runs one.
 TEST_JOBS ?= 2
 BY_FILE := --dist loadfile --no-loadscope-reorder
+# Real contents need nginx and ffmpeg. ARGS may ask for them by name, with --set, or in a scenario's file.
+SCENARIO_FILES = $(wildcard $(filter %.yaml %.yml %.json,$(ARGS)))
+VIDEO = $(if $(or $(filter video,$(ARGS)),$(findstring library.folder,$(ARGS)),$(findstring library.clips,$(ARGS)),\
+	$(and $(SCENARIO_FILES),$(shell grep -lE '\b(folder|clips)"?:' $(SCENARIO_FILES)))),video)
 REROUTE_TESTS := tests/integration/test_reroute.py
 
 .PHONY: help setup run test test-quick test-vm ryu test-ryu lint bench bench-datapaths chaos
@@ -23,9 +27,9 @@ help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 17
 
 setup: ## Install what `make run` needs, and no more
-	@scripts/setup.sh
+	@scripts/setup.sh $(VIDEO)
 
-run: setup ## Emulate the paper's network
+run: setup ## Emulate the paper's network, or another: make run ARGS=video
 	@$(AS_ROOT) $(BIN)/cellcache emulate --slowdown auto $(SERVING) $(ARGS)
 
 test: ## Run the tests, real emulations included

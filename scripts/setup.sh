@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Installs what is missing on Debian or Ubuntu, and says what it installs. Repeating it is harmless and quick.
 #
-#   scripts/setup.sh [test] [ryu] [vm]
+#   scripts/setup.sh [video] [test] [ryu] [vm]
 #
 # With no argument: what `make run` needs. Each argument adds what that target needs.
 # CELLCACHE_VENV is the virtual environment (.venv), and PYTHON the interpreter that makes it.
@@ -39,6 +39,23 @@ install_packages() {
     "${apt[@]}" install --yes --no-install-recommends "${missing[@]}" >/dev/null ||
         fail "apt-get could not install ${missing[*]}; mend what it reports above, and run this again"
 }
+
+# Debian's package would start a web server on port 80, now and at every boot. An nginx that was here
+# before is somebody's, and is left as it is.
+install_nginx() (
+    command -v nginx >/dev/null && return
+    policy=/usr/sbin/policy-rc.d
+    if command -v apt-get >/dev/null && [[ ! -e $policy ]]; then
+        trap 'scripts/as-root.sh rm -f "$policy"' EXIT
+        printf '#!/bin/sh\ncase "$*" in *nginx*) exit 101 ;; esac\n' |
+            scripts/as-root.sh install -m 755 /dev/stdin "$policy"
+    fi
+    install_packages nginx
+    [[ -e /etc/init.d/nginx ]] || return 0
+    say "switching off the machine's own nginx service, which cellcache does not use"
+    scripts/as-root.sh service nginx stop >/dev/null # The machine's own policy may have let it start.
+    scripts/as-root.sh update-rc.d nginx disable
+)
 
 make_environment() {
     "$venv/bin/python" -c 'import pip' 2>/dev/null && return
@@ -93,7 +110,7 @@ install_ryu() {
 
 parts=$*
 for part; do
-    [[ $part =~ ^(test|ryu|vm)$ ]] || fail "unknown part '$part'; choose from test, ryu and vm"
+    [[ $part =~ ^(video|test|ryu|vm)$ ]] || fail "unknown part '$part'; choose from video, test, ryu and vm"
 done
 
 packages=(ca-certificates curl ethtool iperf3 iproute2 iputils-ping libtcmalloc-minimal4 make mininet
@@ -106,9 +123,11 @@ if wants test; then
         if grep -qs '^ID=ubuntu' /etc/os-release; then packages+=(chromium-browser); else packages+=(chromium); fi
     fi
 fi
+if { wants video || wants test; } && ! command -v ffmpeg >/dev/null; then packages+=(ffmpeg); fi
 if wants vm; then packages+=(busybox-static cpio kmod qemu-system-x86 xz-utils zstd); fi
 
 install_packages "${packages[@]}"
+if wants video || wants test; then install_nginx; fi
 make_environment
 if wants test || wants vm; then install_project '[dev]'; else install_project ''; fi
 # The guest of vm.sh has solvers of its own, compiled for its processor.
