@@ -1,44 +1,15 @@
-// The panel about whatever is selected: a link, a station or a request.
+// The panel about whatever is selected: a link, a station, a user or a request.
 
 import { classes, draw, h, selects } from "./dom.js";
 import { call } from "./feed.js";
 import { requestRow } from "./lists.js";
 import { band } from "./map.js";
+import { cells, facts, heading, note, table } from "./parts.js";
+import { playControls } from "./screen.js";
 import { count, linkName, ms, path, percent, rtt, size } from "./words.js";
 
 const TABLE_EVERY_MS = 2000;
 const RUNNERS_UP = 4;
-
-const note = (text) => h("p", { class: "quiet" }, text);
-const heading = (...text) =>
-  h(
-    "h2",
-    {},
-    h("span", {}, text),
-    h("button", { class: "close", "aria-label": "Close", ...selects("none", "") }, "✕"),
-  );
-const facts = (...pairs) =>
-  h(
-    "dl",
-    {},
-    pairs.filter(Boolean).map(([name, value]) => h("div", {}, h("dt", {}, name), h("dd", {}, value))),
-  );
-const table = (name, header, rows) =>
-  h(
-    "table",
-    { class: name },
-    h(
-      "thead",
-      {},
-      h(
-        "tr",
-        {},
-        header.map((text) => h("th", {}, text)),
-      ),
-    ),
-    h("tbody", {}, rows),
-  );
-const cells = (...values) => values.map((value) => h("td", {}, value));
 
 /** Fetch what the panel needs beyond the feed. Costs take the solver's time, so only when the route changes. */
 export async function fetchDetails(feed, selection) {
@@ -86,6 +57,7 @@ function overview(feed) {
     note(
       `Click a link${feed.map ? " to congest or fail it" : ""}, a station for its flow table, or a request for why it got its source.`,
     ),
+    feed.map?.titles.length > 0 && note("Click a user to watch a film as that user gets it."),
   ];
 }
 
@@ -232,7 +204,12 @@ function requestPanel(feed, { id, request: last, why, problem }) {
   ];
 }
 
-const PANELS = { link: linkPanel, station: stationPanel, request: requestPanel };
+function userPanel(feed, { id }) {
+  const requests = feed.state.requests.filter((request) => request.user === id);
+  return [heading("User ", id), playControls(feed, id), requests.map((request) => requestRow(request))];
+}
+
+const PANELS = { link: linkPanel, station: stationPanel, user: userPanel, request: requestPanel };
 
 export function drawDetails(parent, feed, selection) {
   parent.classList.toggle("open", Boolean(selection));

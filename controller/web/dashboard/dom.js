@@ -52,7 +52,7 @@ function update(node, child) {
 
 export const byId = (id) => document.getElementById(id);
 
-/** Attributes that make an element select a link, a station or a request. */
+/** Attributes that make an element select a link, a station, a user or a request. */
 export const selects = (kind, id) => ({ "data-kind": kind, "data-id": id });
 
 export const classes = (...names) => names.filter(Boolean).join(" ");

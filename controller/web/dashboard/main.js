@@ -7,6 +7,7 @@ import { byId, draw, h } from "./dom.js";
 import { call, Feed } from "./feed.js";
 import { drawLists } from "./lists.js";
 import { drawLegend, drawMap } from "./map.js";
+import { drawScreen, play, stop } from "./screen.js";
 
 const POLL_MS = 1000;
 const camera = { zoom: 1, x: 0, y: 0 };
@@ -39,6 +40,7 @@ function render() {
   drawMap(byId("map"), feed, selection, camera);
   drawCharts(byId("charts"), feed, selection);
   drawDetails(byId("details"), feed, selection);
+  drawScreen(feed);
   drawLists(feed, selection);
 }
 
@@ -47,6 +49,7 @@ async function reconnect() {
   const opened = await Feed.open();
   if (!opened.map || JSON.stringify(opened.map) !== JSON.stringify(feed?.map)) {
     [feed, selection] = [opened, null];
+    stop();
   }
 }
 
@@ -126,9 +129,10 @@ byId("map").addEventListener("pointermove", (event) => {
 document.addEventListener("click", ({ target }) => {
   const onMap = byId("map").contains(target);
   if (!feed?.state || (onMap && dragged)) return;
-  const control = target.closest("[data-kind], [data-path], [data-zoom]");
+  const control = target.closest("[data-kind], [data-path], [data-zoom], [data-play]");
   const data = control?.dataset ?? {};
   if (data.path) act(control, data.path, data.method, data.silent && { silent: true });
+  else if (data.play) play(feed, data.play);
   else if (data.zoom) zoom(Number(data.zoom));
   else if (data.kind || onMap) select(data.kind ?? "none", data.id);
 });

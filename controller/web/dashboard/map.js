@@ -3,6 +3,7 @@
 import { classes, draw, h, selects } from "./dom.js";
 import { linkId } from "./feed.js";
 import { places, spacing } from "./places.js";
+import { viewing } from "./screen.js";
 import { linkName, rtt } from "./words.js";
 
 const BANDS_MS = [3, 15, 30];
@@ -107,7 +108,16 @@ function reader(request, place, origin, chosen, unit) {
   );
 }
 
-/** A user at one end of a path on demand. */
+/** With titles to watch, a click on any user offers them, and that user's panel lists its requests. */
+function viewer(user, place, unit) {
+  return h(
+    "g",
+    { class: "reader", transform: shift(place), ...button("user", user, `User ${user}`) },
+    h("circle", { r: 0.75 * unit, class: "ring" }),
+  );
+}
+
+/** A user who is selected, is watching on this page, or is at one end of a path on demand. */
 function namedUser(user, place, unit) {
   return h(
     "g",
@@ -140,7 +150,9 @@ export function drawMap(svg, feed, selection, camera) {
     return h("path", { class: name, d: [...new Set(steps)].join("") });
   };
   const routesOf = (list) => list.map((item) => item.route).filter(Boolean);
-  const followed = routesOf(requests.filter((request) => request.id === chosen("request")));
+  const shown = requests.filter((request) => request.id === chosen("request"));
+  const followed = routesOf(shown.length ? shown : [viewing(feed)].filter(Boolean));
+  const viewers = feed.map?.titles.length ? feed.emulation.users : [];
   const fresh = routesOf(requests).filter((route) => feed.fresh.includes(route.join(" ")));
   const onlyFilling = routesOf(fills)
     .flatMap(hopsOf)
@@ -182,9 +194,14 @@ export function drawMap(svg, feed, selection, camera) {
     h(
       "g",
       {},
-      [...new Set(routesOf(onDemand).flat())]
+      [...new Set([...routesOf(onDemand).flat(), chosen("user"), viewing(feed)?.user])]
         .filter((host) => at.has(host) && !servers.some((server) => server.id === host))
         .map((user) => namedUser(user, at.get(user), unit)),
+    ),
+    h(
+      "g",
+      {},
+      viewers.map(({ id }) => viewer(id, at.get(id), unit)),
     ),
     h("g", {}, tags(links, at, stations, chosen("link"), unit)),
   );
