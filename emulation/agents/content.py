@@ -34,5 +34,9 @@ def tcp_socket(pid: int | None, congestion_control: str | None) -> socket.socket
     return made
 
 
+CHANGED = "has changed or gone since the library was read"
+"""The origin's words for a refusal that no second try can cure. Caches pass them on."""
+
+
 class FetchFailed(Exception):
     """Worth trying again, perhaps elsewhere."""

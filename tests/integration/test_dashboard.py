@@ -10,7 +10,9 @@ from playwright.sync_api import expect, sync_playwright
 from support.emulation import SLOWDOWN, Emulation, until
 from support.lone.controller import LoneController
 from support.lone.switch import SocketSwitch
+from support.media import film
 from support.paths import ROOT
+from support.scenarios.cinema import cinema
 from support.scenarios.tutorial import LECTURE
 
 FLAGS = ["--disable-gpu", "--disable-quic", "--no-first-run", "--no-proxy-server", "--disable-sync"]
@@ -85,6 +87,42 @@ def test_congesting_a_link_from_the_page_raises_its_rtt_and_moves_the_route(page
         assert page.errors == []
         assert all(url.startswith(emulation.url) for url in fetched)
     expect(page.get_by_role("status")).to_contain_text("Reconnecting")
+
+
+@pytest.mark.network
+def test_a_film_plays_in_the_page_and_goes_on_while_congestion_moves_its_route(
+    page, tmp_path, tmp_path_factory
+):
+    library = film(tmp_path_factory, tmp_path / "library" / MARKUP).parent
+    # The film's own queue builds on the backhaul, which both routes cross, so it cannot move them itself.
+    with Emulation(tmp_path, cinema(library, backhaul_mbps=4, storage_mb=0)) as emulation:
+        page.goto(emulation.url)
+        button(page, "User ue1").click()
+        button(page, "Play").click()
+
+        def played_s():
+            return page.locator("#film").evaluate("film => film.currentTime")
+
+        expect(page.locator("#screen-title")).to_have_text(f"ue1 is watching {MARKUP}")
+        until(lambda: played_s() > 1)
+        expect(page.locator("#film-route")).to_have_text("origin › mbs1 › sbs1 › ue1")
+        (before,) = emulation.get("state")["requests"]
+        button(page, "Link mbs1 – sbs1").click()
+        button(page, "Congest mbs1 → sbs1").click()
+        expect(page.locator("#film-route")).to_have_text("origin › mbs1 › sbs2 › ue1")
+
+        buffered_s = page.locator("#film").evaluate("film => film.buffered.end(0)")
+        until(lambda: played_s() > buffered_s + 2, 60)  # On bytes that came after the move.
+        (after,) = emulation.get("state")["requests"]
+        assert after["id"] == before["id"] and after["route"][-2] == "sbs2"
+        expect(page.locator("#film-bitrate")).to_contain_text("Mbit/s")
+        button(page, "Stop the film").click()
+        until(lambda: not emulation.get("state")["requests"])
+
+        page.locator("#film").evaluate("film => { film.canPlayType = () => '' }")
+        button(page, "User ue2").click()
+        expect(page.locator("#details")).to_contain_text("This browser cannot play HLS")
+        assert page.errors == []
 
 
 def test_the_page_lays_out_a_lone_controller_and_finds_it_again(page, tmp_path):

@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 from cellcache.cli.main import build_app
 from support.certificates import make_certificates
 from support.emulation import CELLCACHE
+from support.media import write
 from support.sandbox import ROOT, USERSPACE, run_sandboxed
 
 pytestmark = pytest.mark.network
@@ -25,6 +26,17 @@ def test_the_example_serves_a_stock_client_and_goes_round_a_cut_link(tmp_path):
     routes = re.findall(r"film: completed, 8000000 bytes in \S+ s: (.*)", output)
     assert len(routes) == 2 and routes[0].startswith("origin > "), output
     assert routes[1] == "origin > west > east > alice"
+
+
+def test_the_example_serves_a_folder_of_real_files(tmp_path):
+    write(tmp_path / "films", {"news": bytes(1_000_000), "film": bytes(8_000_000)})
+    inventory = yaml.safe_load((ROOT / "examples/own_network.yaml").read_text())
+    del inventory["contents"], inventory["scale"]
+    (tmp_path / "own_network.yaml").write_text(yaml.safe_dump({**inventory, "library": {"folder": "films"}}))
+    example = shutil.copy(ROOT / "examples/own_network.py", tmp_path)
+    output = run_sandboxed(tmp_path, sys.executable, example, *["--userspace"] * USERSPACE)
+    assert "1000000 bytes from 127.80.0.1" in output, output
+    assert len(re.findall("film: completed, 8000000 bytes", output)) == 2, output
 
 
 def test_an_export_loads_in_mn_and_carries_a_download_with_openflow_over_tls(tmp_path):

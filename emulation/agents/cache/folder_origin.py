@@ -9,6 +9,7 @@ from aiohttp import web
 
 from cellcache.emulation.agents.cache.backend import Backend, Post
 from cellcache.emulation.agents.cache.segment_http import refusal, segment_asked
+from cellcache.emulation.agents.content import CHANGED
 from cellcache.emulation.agents.library import RealLibrary
 from cellcache.emulation.agents.site import Site
 from cellcache.topology.errors import InputError
@@ -85,7 +86,7 @@ class FolderOrigin(Backend):
         source = media.files[number].source
         data = await asyncio.to_thread(self._folder.read, source, start, size_bytes)
         if data is None:
-            reason = f"{source} has changed or gone since the library was read; start again to serve it"
+            reason = f"{source} {CHANGED}; start again to serve it"
             if source not in self._changed:
                 self._changed.add(source)
                 self._post.note("file changed", reason)

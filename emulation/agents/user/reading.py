@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from cellcache.controller import clock
 from cellcache.controller.protocol import RouteDirective
-from cellcache.emulation.agents.content import FetchFailed
+from cellcache.emulation.agents.content import CHANGED, FetchFailed
 from cellcache.emulation.agents.controller_client import ControllerClient
 from cellcache.emulation.agents.library import Library
 from cellcache.emulation.agents.user.device import Device
@@ -86,6 +86,8 @@ class Reading:
                 data = fetch.result()
             except FetchFailed as error:
                 trouble = f"segment {index} from {source}: {error}"
+                if CHANGED in trouble:
+                    break
                 if self.route == route:
                     await controller.changed.wait(_RETRY_S)
                 continue

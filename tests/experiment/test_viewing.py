@@ -1,0 +1,78 @@
+"""What simulated viewers see, and how it is counted."""
+
+import shutil
+
+import pytest
+
+from cellcache.experiment.api import compare, load_scenario, read_results, read_study, simulate
+from cellcache.experiment.results.qoe import QoeTally
+from cellcache.experiment.results.tables import PieceRow, RequestRow
+from support.media import blank_title
+
+
+def one_cell(folder, viewers, **settings):
+    """Everybody stands at one cell of 6 Mbit/s, and starts the same title at once."""
+    blank_title(folder / "t")
+    schedule = [{"event": 0, "user": f"ue{n + 1}", "content": "t"} for n in range(viewers)]
+    base = {
+        "events": 1,
+        "library.folder": str(folder),
+        "network.macro_cells": 1,
+        "network.small_cells_per_macro": 1,
+        "network.access.rate_mbps": 100,
+        "network.backhaul.rate_mbps": 100,
+        "radio.cells_per_user": 1,
+        "radio.rate_mbps": 6,
+        "users": {"count": viewers, "positions": [[0, 0]] * viewers, "mobility": "static"},
+        "requests": {"rate": 0, "duration_events": 20, "schedule": schedule},
+        "background.flows": 0,
+    }
+    return load_scenario("video", base | settings)
+
+
+def test_the_figures_are_those_worked_out_by_hand():
+    tally = QoeTally()
+    pieces = [PieceRow("r1", 1, 0, 2, 1, 0, 0), PieceRow("r1", 5, 1, 2, 3, 1, 2)]
+    pieces += [PieceRow("r1", 6, 2, 4, 2, 0, -1), PieceRow("warm-up", 1, 0, 2, 9, 9, 0)]
+    ended = [RequestRow("r1", "ue1", "t", 1, 9, "completed", "", 0, 1, 500, 0)]
+    tally.add(pieces, [*ended, ended[0]._replace(request="warm-up", start_s=0)], opens_s=1)
+    assert tally.figures() == pytest.approx(
+        {
+            "viewings": 1,
+            "startup_s": 0.5,
+            "stalled_share": 1 / 9,
+            "bitrate_mbps": 2,
+            "switches": 2,
+            "score": (1 + (3 - 4.3 - 2) + (2 - 1)) / 3,
+        }
+    )
+
+
+def test_a_crowd_at_one_cell_costs_bitrate_only_when_airtime_is_shared(tmp_path):
+    def seen(viewers, shared):
+        scenario = one_cell(tmp_path, viewers, **{"radio.shared_airtime": shared})
+        return simulate(scenario, "origin-only").summary["qoe"]
+
+    alone, apart, sharing = seen(1, True), seen(8, False), seen(8, True)
+    assert [alone["bitrate_mbps"], apart["bitrate_mbps"]] == pytest.approx([1.84, 1.84])
+    assert sharing["viewings"] == 8 and 0.4 <= sharing["bitrate_mbps"] <= 6 / 8
+
+
+def test_a_viewing_that_fails_lowers_the_score(tmp_path):
+    whole = simulate(one_cell(tmp_path, 1), "origin-only").summary
+    cut = {
+        "faults": [{"event": 5, "duration_events": 100, "kind": "link-down", "target": ["origin", "mbs1"]}]
+    }
+    broken = simulate(one_cell(tmp_path, 1, events=40, **cut), "origin-only").summary
+    assert broken["requests"]["completed"] == 0 and broken["qoe"]["stalled_share"] > 0.2
+    assert broken["qoe"]["score"] < 0 < whole["qoe"]["score"]
+
+
+def test_results_and_studies_open_after_the_library_has_gone(tmp_path):
+    scenario = one_cell(tmp_path / "library", 2)
+    summary = simulate(scenario, "lru", out=tmp_path / "run").summary
+    compare(scenario, ["lru", "origin-only"], [1, 2], out=tmp_path / "study")
+    shutil.rmtree(tmp_path / "library")
+    results = read_results(tmp_path / "run")
+    assert results.summary["qoe"] == summary["qoe"] and len(results.tables["pieces"]) == 20
+    assert read_study(tmp_path / "study").mean("qoe.score", "lru").mean > 0
