@@ -2,6 +2,7 @@
 
 import queue
 import threading
+from collections import Counter
 from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
@@ -31,6 +32,9 @@ class Observer:
         self.quiet_errors_ms: list[float] = []
         """At the latest event, those links' estimates less their RTTs."""
         self._configured_ms = {link_key(link.a, link.b): link.rtt_ms for link in testbed.world.links}
+        self._paths: Counter[LinkKey] = Counter()
+        self._left_s: dict[LinkKey, float] = {}
+        """By link, how many paths are installed over it, and when that last changed, in Unix time."""
         self._testbed = testbed
         self._record = record
         self._zero_unix_s = clock.now_s() - clock.monotonic() + zero_s
@@ -62,14 +66,18 @@ class Observer:
                 for link in state["links"] if self.playing else ():
                     busy = link_key(link["a"], link["b"]) in loaded
                     self._record(LinkRow(order[0], link["a"], link["b"], link["rtt_ms"], int(busy)))
+                self._read_journal()
                 if self.playing:
                     self._check_quiet_links(state, loaded)
-                self._read_journal()
 
     def _check_quiet_links(self, state: dict[str, Any], loaded: set[LinkKey]) -> None:
         """A link that carries nothing has no queue, so any extra RTT there is the machine's doing."""
         routes = [use["route"] or () for use in (*state["requests"], *state["fills"], *state["on_demand"])]
         busy = loaded.union(link_key(*hop) for route in routes for hop in pairwise(route))
+        if self._testbed.world.media:
+            # A real segment takes seconds, so it fills a queue on a path that the plan has already left.
+            since_s = state["now_s"] - self._testbed.inventory.silence_s
+            busy.update(+self._paths, (key for key, left_s in self._left_s.items() if left_s > since_s))
         quiet = []
         for link in state["links"]:
             key = link_key(link["a"], link["b"])
@@ -91,6 +99,9 @@ class Observer:
             if entry["kind"] == "flow":
                 what = entry["change"], entry["purpose"], entry["request"], entry["content"]
                 self._record(FlowRow(time_s, *what, ">".join(entry["route"])))
+                for key in (link_key(*hop) for hop in pairwise(entry["route"])):
+                    self._paths[key] += 1 if entry["change"] == "add" else -1
+                    self._left_s[key] = entry["time_s"]
             elif entry["kind"] == "incident":
                 self._record(IncidentRow(time_s, entry["what"], entry["detail"]))
                 self.openflow_errors += entry["what"] == "openflow error"
