@@ -32,9 +32,9 @@ def nginx_of(emulation, station):
     """The master, and the folder in which it keeps segments."""
     for process in emulation.processes():
         with suppress(psutil.NoSuchProcess):
-            if "nginx: master" in " ".join(process.info["cmdline"] or ()):
-                if Path(process.cwd()).name == station:
-                    return process, Path(process.cwd(), "kept")
+            words = " ".join(process.info["cmdline"] or ())
+            if "nginx: master" in words and Path(process.cwd()).name == station:
+                return process, Path(process.cwd(), "kept")
     return None
 
 

@@ -54,7 +54,8 @@ export function drawScreen(feed) {
   byId("screen").hidden = !watched;
   if (!watched) return;
   const mbps = feed.emulation.bitrates_mbps[watched.user];
-  const route = viewing(feed)?.route;
+  const request = viewing(feed);
+  const route = request?.route ? path(request.route) : request ? "Waiting for a route." : "No request is open.";
   draw(byId("screen-title"), `${watched.user} is watching ${watched.title}`);
   draw(
     byId("screen-facts"),
@@ -64,7 +65,7 @@ export function drawScreen(feed) {
       ["Buffer", `${bufferedS().toFixed(0)} s`],
       ["Stalls", watched.stalls],
     ),
-    h("p", { id: "film-route", class: "for-route" }, route ? path(route) : "No request is open."),
+    h("p", { id: "film-route", class: "for-route" }, route),
     film.error && h("p", { class: "trouble" }, `The browser gave up on the film: ${film.error.message}`),
   );
 }
