@@ -5,13 +5,13 @@ Give the same command again to resume, or to repeat the runs that lost their fid
 """
 
 import argparse
-import sys
 from pathlib import Path
 from statistics import fmean
 
+from comparison.both_ways import both_ways
 from comparison.rivals import SEEDS, STRONGEST
 
-from cellcache.experiment.api import InputError, RunError, Study, compare, load_scenario
+from cellcache.experiment.api import Study, load_scenario
 from cellcache.experiment.results.metrics import metrics
 from cellcache.experiment.studies.study import by_seed
 from common.doc_tables import BACKHAUL, HEADLINE, MOVES, STARTUP, WAIT, means_table, publish, table
@@ -54,26 +54,11 @@ def main() -> None:
     arguments = parser.parse_args()
     tuned = {f"per_policy.{STRONGEST.policy}.{key}": value for key, value in STRONGEST.settings.items()}
     scenario, seeds = load_scenario("paper", tuned | {"events": arguments.events}), SEEDS[: arguments.seeds]
-    emulated = compare(
-        scenario,
-        POLICIES,
-        seeds,
-        emulate=True,
-        repeat_untrusted=True,
-        slowdown=arguments.slowdown,
-        out=arguments.out / "emulated",
-        progress=lambda ended, total, _: print(f"{ended} of {total} emulations have ended", file=sys.stderr),
-    )
-    simulated = compare(scenario, POLICIES, seeds, out=arguments.out / "simulated", overwrite=True)
-    if spoilt := [
-        f"{run.name}: {run.note}" for run in (*emulated.runs, *simulated.runs) if run.status != "ok"
-    ]:
-        sys.exit("\n".join([*spoilt, "Give the same command again to repeat these runs."]))
-    repeats = len(list(emulated.folder.glob("runs/*/*.untrusted-*")))
+    emulated, simulated, repeats = both_ways(scenario, POLICIES, seeds, arguments.slowdown, arguments.out)
     method = (
         f"Seeds {seeds[0]} to {seeds[-1]}, {scenario.events} events, "
         f"slowdown {emulated.manifest.slowdown:g}. "
-        f"The rival is {STRONGEST.label}.\nRuns that lost their fidelity and were repeated: {repeats}."
+        f"The rival is {STRONGEST.label}.\n{repeats}"
     )
     measured = "\n\n".join((method, means_table(emulated), differences(emulated)))
     publish("comparison.md", "measured", measured, arguments.write)
@@ -81,7 +66,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    try:
-        main()
-    except (InputError, RunError) as error:
-        sys.exit(str(error))
+    main()
