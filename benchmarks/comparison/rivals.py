@@ -58,6 +58,6 @@ ON_A_LOG = (STRONGEST, _COPY_DOWN, _HASH, Entrant("pooled-lfu", "whole"), Entran
 ON_VIDEO = (
     Entrant("network-aware"),
     Entrant("adaptive", "none"),
-    Entrant("pooled-lfu", "whole", "hops"),
+    Entrant("pooled-lfu", "none", "hops"),
     Entrant("origin-only"),
 )

@@ -22,10 +22,10 @@ network:
     - {a: sbs3, b: sbs4}
   macro_storage_mb: 45
   small_storage_mb: 22
-  access: {rtt_ms: 2, rate_mbps: 8}
-  core: {rtt_ms: 2, rate_mbps: 8}
-  backhaul: {rtt_ms: 20, rate_mbps: 8}
-radio: {rtt_ms: 2, rate_mbps: 10, shared_airtime: true}
+  access: {rtt_ms: 2, rate_mbps: 6}
+  core: {rtt_ms: 2, rate_mbps: 6}
+  backhaul: {rtt_ms: 20, rate_mbps: 6}
+radio: {rtt_ms: 2, rate_mbps: 8, shared_airtime: true}
 users: {count: 20, step_m: 3}
 library:
   clips: {count: 10, duration_s: 30}
