@@ -8,16 +8,21 @@ from cellcache.experiment.api import InputError, RunError, Scenario, Study, comp
 
 
 def both_ways(
-    scenario: Scenario, policies: Sequence[str], seeds: list[int], slowdown: float | str, out: Path
-) -> tuple[Study, Study, str]:
-    """The emulated study, the simulated one, and a sentence on repeats. It exits if any run is spoilt."""
+    scenario: Scenario,
+    policies: Sequence[str],
+    seeds: list[int],
+    slowdown: float | str,
+    out: Path,
+    repeat: bool,
+) -> tuple[Study, Study]:
+    """The emulated study and the simulated one. Unless `repeat`, runs that lost their fidelity are kept."""
     try:
         emulated = compare(
             scenario,
             policies,
             seeds,
             emulate=True,
-            repeat_untrusted=True,
+            repeat_untrusted=repeat,
             slowdown=slowdown,
             out=out / "emulated",
             progress=lambda ended, total, _: print(
@@ -27,9 +32,9 @@ def both_ways(
         simulated = compare(scenario, policies, seeds, out=out / "simulated", overwrite=True)
     except (InputError, RunError) as error:
         sys.exit(str(error))
+    kept = ("ok",) if repeat else ("ok", "untrusted")
     if spoilt := [
-        f"{run.name}: {run.note}" for run in (*emulated.runs, *simulated.runs) if run.status != "ok"
+        f"{run.name}: {run.note}" for run in (*emulated.runs, *simulated.runs) if run.status not in kept
     ]:
         sys.exit("\n".join([*spoilt, "Give the same command again to repeat these runs."]))
-    repeats = len(list(emulated.folder.glob("runs/*/*.untrusted-*")))
-    return emulated, simulated, f"Runs that lost their fidelity and were repeated: {repeats}."
+    return emulated, simulated

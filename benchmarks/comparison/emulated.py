@@ -54,11 +54,12 @@ def main() -> None:
     arguments = parser.parse_args()
     tuned = {f"per_policy.{STRONGEST.policy}.{key}": value for key, value in STRONGEST.settings.items()}
     scenario, seeds = load_scenario("paper", tuned | {"events": arguments.events}), SEEDS[: arguments.seeds]
-    emulated, simulated, repeats = both_ways(scenario, POLICIES, seeds, arguments.slowdown, arguments.out)
+    emulated, simulated = both_ways(scenario, POLICIES, seeds, arguments.slowdown, arguments.out, repeat=True)
+    repeats = len(list(emulated.folder.glob("runs/*/*.untrusted-*")))
     method = (
         f"Seeds {seeds[0]} to {seeds[-1]}, {scenario.events} events, "
         f"slowdown {emulated.manifest.slowdown:g}. "
-        f"The rival is {STRONGEST.label}.\n{repeats}"
+        f"The rival is {STRONGEST.label}.\nRuns that lost their fidelity and were repeated: {repeats}."
     )
     measured = "\n\n".join((method, means_table(emulated), differences(emulated)))
     publish("comparison.md", "measured", measured, arguments.write)

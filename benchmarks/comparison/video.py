@@ -1,6 +1,6 @@
 """The comparison of docs/measurements/video.md: what viewers see, measured beside simulated. It needs root.
 
-Give the same command again to resume, or to repeat the runs that lost their fidelity.
+Give the same command again to resume. No run is repeated.
 """
 
 import argparse
@@ -51,14 +51,19 @@ def main() -> None:
     }
     scenario, seeds = load_scenario("video", tuned), SEEDS[: arguments.seeds]
     policies = [entrant.policy for entrant in ON_VIDEO]
-    emulated, simulated, repeats = both_ways(scenario, policies, seeds, 1, arguments.out)
-    method = f"Seeds {seeds[0]} to {seeds[-1]}. {repeats}"
+    emulated, simulated = both_ways(scenario, policies, seeds, 1, arguments.out, repeat=False)
+    held = {policy: sum(run.status == "ok" for run in emulated.finished(policy)) for policy in policies}
+    counts = ", ".join(f"{count} under `{policy}`" for policy, count in held.items())
+    method = f"Seeds {seeds[0]} to {seeds[-1]}. The runs that kept their fidelity: {counts}."
     means = table(
         ["policy", "how", *(metric.label for metric in SHOWN), "viewings given up"],
         (
             [entrant.label * (study is emulated), how, *row(study, entrant.policy)]
             for entrant in ON_VIDEO
-            for how, study in (("**measured**", emulated), ("simulated", simulated))
+            for how, study in (
+                ("**measured**" + " †" * (held[entrant.policy] < len(seeds)), emulated),
+                ("simulated", simulated),
+            )
         ),
     )
     publish("video.md", "viewers", "\n\n".join((method, means, differences(emulated))), arguments.write)
