@@ -33,7 +33,7 @@ class Observer:
         """At the latest event, those links' estimates less their RTTs."""
         self._configured_ms = {link_key(link.a, link.b): link.rtt_ms for link in testbed.world.links}
         self._paths: Counter[LinkKey] = Counter()
-        self._left_s: dict[LinkKey, float] = {}
+        self._changed_s: dict[LinkKey, float] = {}
         """By link, how many paths are installed over it, and when that last changed, in Unix time."""
         self._testbed = testbed
         self._record = record
@@ -77,7 +77,7 @@ class Observer:
         if self._testbed.world.media:
             # A real segment takes seconds, so it fills a queue on a path that the plan has already left.
             since_s = state["now_s"] - self._testbed.inventory.silence_s
-            busy.update(+self._paths, (key for key, left_s in self._left_s.items() if left_s > since_s))
+            busy.update(+self._paths, (key for key, at_s in self._changed_s.items() if at_s > since_s))
         quiet = []
         for link in state["links"]:
             key = link_key(link["a"], link["b"])
@@ -101,7 +101,7 @@ class Observer:
                 self._record(FlowRow(time_s, *what, ">".join(entry["route"])))
                 for key in (link_key(*hop) for hop in pairwise(entry["route"])):
                     self._paths[key] += 1 if entry["change"] == "add" else -1
-                    self._left_s[key] = entry["time_s"]
+                    self._changed_s[key] = entry["time_s"]
             elif entry["kind"] == "incident":
                 self._record(IncidentRow(time_s, entry["what"], entry["detail"]))
                 self.openflow_errors += entry["what"] == "openflow error"

@@ -47,7 +47,7 @@ class Run:
         self._recorder = Recorder(job.results, job.scenario, job.policy, "emulated")
         self._verdict: dict[str, Any] | None = None
         started_s = clock.monotonic()
-        self._ready = threading.Event()
+        self._ready = False
 
         def heed(stage: str, done: int, total: int) -> None:
             if stop.is_set():
@@ -62,7 +62,7 @@ class Run:
         self._witness = Witness(self.testbed, self._drift)
         self.conditions = Disturbances(self.testbed, self._note)
         self.observer = Observer(self.testbed, self._record, self._zero_s)
-        self._ready.set()
+        self._ready = True
 
     def play(self, after_event: Callable[[], None]) -> None:
         """Until the scenario ends or, with `hold`, until asked to stop."""
@@ -199,7 +199,7 @@ class Run:
         if kind == "totals":
             self.tally.bytes.update(value)
         elif kind == "note":
-            if self._ready.is_set():  # Before the first event, the agent's log is the only record.
+            if self._ready:  # Before the first event, the agent's log is the only record.
                 self._note(*value)
         elif kind == "lateness_s":
             self._witness.agent_lateness_s += value

@@ -18,9 +18,7 @@ class RequestRow(NamedTuple):
     reason: str
     moves: int
     delivered_bytes: int
-    startup_ms: float | None = (
-        None  # from its opening to the end of its first segment, or a player's first piece
-    )
+    startup_ms: float | None = None  # from its opening until its first segment, or a player's piece, is in
     route_wait_ms: float | None = None  # from its opening until the user first had a route
 
 
