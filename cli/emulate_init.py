@@ -11,7 +11,7 @@ from cellcache.cli.printing import print_summary, say
 from cellcache.controller.loops.gc_tuning import shorten_pauses
 from cellcache.emulation.run.api import open_front
 from cellcache.emulation.run.launcher import arrive
-from cellcache.emulation.run.play import Run, Stopped
+from cellcache.emulation.run.play import EmulatedRun, Stopped
 from cellcache.experiment.results.recorder import hand_back
 from cellcache.topology.errors import RunError
 
@@ -27,7 +27,7 @@ def _emulate() -> None:
     threading.Thread(target=await_stop, daemon=True).start()
     try:
         with starting() as progress:
-            run = Run(job, inside.running, stop, progress)
+            run = EmulatedRun(job, inside.running, stop, progress)
     except Stopped:
         raise RunError("stopped before the first event") from None
     finally:

@@ -14,11 +14,10 @@ from rich.progress import Progress as Bars
 from rich.table import Table
 from rich.text import Text
 
-from cellcache.cli.flow_lines import flow_line
-from cellcache.cli.printing import console, say
+from cellcache.cli.printing import console, flow_line, say
 from cellcache.controller.planning.rtt import link_key
 from cellcache.emulation.net.network import Progress
-from cellcache.emulation.run.play import Run
+from cellcache.emulation.run.play import EmulatedRun
 from cellcache.experiment.results.tables import FlowRow, IncidentRow, RequestRow, Row
 
 _PROGRESS_S = 5
@@ -64,7 +63,7 @@ def _figure(value: float | None, pattern: str) -> str:
     return "-" if value is None else pattern.format(value)
 
 
-def _status(run: Run) -> list[str]:
+def _status(run: EmulatedRun) -> list[str]:
     events, index = run.job.scenario.events, run.event.index
     point: dict[str, Any] = run.tally.series[-1] if run.tally.series else {}
     stage = f"event {index + 1}/{events}" if index < events else "finishing"
@@ -80,7 +79,7 @@ def _status(run: Run) -> list[str]:
     ]
 
 
-def _slowest_links(run: Run, count: int) -> list[Text]:
+def _slowest_links(run: EmulatedRun, count: int) -> list[Text]:
     loaded = {link_key(*flow) for flow in run.conditions.flows}
     wired = [link for link in run.observer.state.get("links", ()) if link["kind"] == "wired"]
     lines = []
@@ -92,7 +91,7 @@ def _slowest_links(run: Run, count: int) -> list[Text]:
     return lines
 
 
-def _screen(run: Run, recent: list[Text], height: int) -> RenderableType:
+def _screen(run: EmulatedRun, recent: list[Text], height: int) -> RenderableType:
     rows = max(3, height - 10)
     status, policy = _status(run), run.observer.state.get("policy", "")
     table = Table(expand=True, box=None, pad_edge=False, header_style="bold underline")
@@ -104,7 +103,7 @@ def _screen(run: Run, recent: list[Text], height: int) -> RenderableType:
 
 
 @contextmanager
-def watching(run: Run) -> Iterator[Callable[[], None]]:
+def watching(run: EmulatedRun) -> Iterator[Callable[[], None]]:
     """Gives what to call after each event."""
     screen = console()
     recent: deque[Text] = deque(maxlen=200)

@@ -1,5 +1,6 @@
 """Results on the terminal."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from rich import box
@@ -95,3 +96,11 @@ def print_study(study: "Study") -> None:
     if manifest.mode == "emulated" and not found:
         say("Fidelity: ok in every run", "green")
     say(f"Table: {study.folder / 'runs.csv'}")
+
+
+def flow_line(change: str, request: str, content: str, route: Sequence[str]) -> str:
+    """`change` is add, remove, or empty for a path that is simply there. One on demand has no content."""
+    sign = {"add": "+ ", "remove": "- "}.get(change, "")
+    if not content:
+        return f"{sign}{'on demand':12} {' - '.join(route)}"
+    return f"{sign}{request or 'fill':6} {content:5} {' > '.join(route)}"

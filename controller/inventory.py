@@ -18,6 +18,7 @@ from pydantic import (
 from cellcache.controller.pieces.titles import titles_of
 from cellcache.controller.planning.rtt import SILENCE_S, link_key
 from cellcache.controller.planning.static_network import StaticNetwork, Wire
+from cellcache.controller.timeouts import Timeouts, timeouts_for
 from cellcache.topology.formats.documents import read_json, read_yaml, validate
 from cellcache.topology.media.folder import read_folder
 from cellcache.topology.media.layout import Media
@@ -121,7 +122,7 @@ class Inventory(Model):
     duration_s: Positive = 10
     replan_s: Annotated[float, Field(ge=0.05, le=3600)] = 1
     silence_s: Annotated[float, Field(ge=0.3, le=3600)] = SILENCE_S
-    """A link or a server is lost after this long unheard. Probe periods and time-outs scale with it."""
+    """A link or a server is lost after this long unheard. Probe periods and `timeouts` scale with it."""
     table: Annotated[int, Field(ge=0, le=254)] = 0
     """The flow table that the controller writes to, in every switch."""
     on_demand: bool = False
@@ -155,6 +156,10 @@ class Inventory(Model):
             for host in content.hosts or ():
                 known(f"contents[{index}].hosts", host, servers - {self.origin}, "station")
         return self
+
+    @property
+    def timeouts(self) -> Timeouts:
+        return timeouts_for(self.silence_s)
 
     def all_contents(self) -> tuple[LibraryContent, ...]:
         return self.library.contents if self.library else self.contents

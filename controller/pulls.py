@@ -11,8 +11,6 @@ from cellcache.controller.planning.fills import Fill
 
 RETRY_S = 0.1
 """How long a reader waits before it asks again over a route that has just failed."""
-SILENT_SILENCES = 2
-"""A source that sends nothing for this many of the inventory's `silence_s` is given up."""
 
 
 def ways_of(fills: Sequence[Fill], index: int) -> Iterator[Way]:

@@ -11,7 +11,7 @@ import numpy as np
 from cellcache.controller.planning.decide import decide
 from cellcache.controller.policies.registry import load_policy
 from cellcache.experiment.api import load_scenario
-from cellcache.experiment.simulator.simulation import Run
+from cellcache.experiment.simulator.simulation import SimulatedRun
 from common.doc_tables import print_table
 
 FULL_S, END_S = 60, 80
@@ -32,7 +32,7 @@ def timed(factor: int) -> tuple[int, list[float]]:
     # The quicker link model, since only the planning is timed.
     settings = {key: value * factor for key, value in scaled.items()} | {"simulation.link_model": "queue"}
     run, policy, times_ms = (
-        Run(load_scenario("city", settings), "adaptive", None, None),
+        SimulatedRun(load_scenario("city", settings), "adaptive", None, None),
         load_policy("adaptive"),
         [],
     )

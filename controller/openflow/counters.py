@@ -19,7 +19,7 @@ FIRST_XID = 0xF000_0000
 _PERSISTENT = 3  # Bytes that no flow has counted are another application's once so many readings agree.
 
 
-class _Reading(NamedTuple):
+class _Counts(NamedTuple):
     time_s: float
     port_bytes: int
     flow_bytes: int
@@ -32,7 +32,7 @@ class _Port:
     number: int
     counts: list[int] = field(default_factory=lambda: [0, 0])
     """The bytes of all the flows that take packets from it, and of our paths' among them."""
-    last: _Reading | None = None
+    last: _Counts | None = None
     uncounted_mbps: deque[float] = field(default_factory=lambda: deque([0.0], _PERSISTENT))
 
 
@@ -63,9 +63,9 @@ class Counters:
         received = {entry.port_no: entry.rx_bytes for entry in reply.body}
         for port in ports:
             if port.number in received:
-                self._record(switch, port, _Reading(now_s, received[port.number], *port.counts))
+                self._record(switch, port, _Counts(now_s, received[port.number], *port.counts))
 
-    def _record(self, switch: str, port: _Port, now: _Reading) -> None:
+    def _record(self, switch: str, port: _Port, now: _Counts) -> None:
         last = port.last
         if last and now.time_s - last.time_s < PERIOD_S / 2:  # The answers have queued up.
             return

@@ -80,7 +80,7 @@ class PairWiring(Wiring):
 
     def __init__(self, wiring: Wiring, far_address: str, client_port: int | None) -> None:
         """With `client_port`, its paths carry only the TCP connection that the user has at that port."""
-        vars(self).update(vars(wiring))
+        self.servers, self.users, self.ports = wiring.servers, wiring.users, wiring.ports
         self._far_address, self._client_port = far_address, client_port
 
     def path_flows(self, label: int, route: Route, server_address: str) -> PathFlows:

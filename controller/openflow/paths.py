@@ -175,7 +175,8 @@ class Paths:
         if has:
             self.state.paths[path.label] = self.state.paths.pop(path.label)
             self._wanted_flows.claim(path.label, ingress)
-            self.revision += self._entrances[path.channel] > 1
+            if self._entrances[path.channel] > 1:  # A successor must know which of them leads.
+                self.revision += 1
         elif had:
             self._wanted_flows.release(path.label, ingress)
         if not self._entrances[path.channel]:

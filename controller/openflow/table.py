@@ -1,5 +1,6 @@
 """One switch's flow table, as far as barriers have confirmed it. Flows change only through `reconcile`."""
 
+import random
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import count, islice
@@ -170,7 +171,7 @@ class SwitchTable:
                 self._foreign.add(flow.key)
         self._yielded &= self._foreign
         # Each switch has its own period, so that their audits do not all fall together.
-        stagger = 1 - sum(self.switch.encode()) * 7 % 32 / 64
+        stagger = random.Random(self.switch).uniform(0.5, 1)
         self._next_read_s = now_s + max(_AUDIT_S * stagger, took_s / _AUDIT_SHARE)
         self.known, self._just_read, self.read_s = True, True, now_s
         if not self._refused:

@@ -100,7 +100,8 @@ def plan_fills(
                 fills.append(Fill(route, whole[content], "through"))
         early = ahead.get(copy, 0) & lacking
         for fill in fills:
-            early &= ~fill.mask if fill.mode == "move" else -1
+            if fill.mode == "move":
+                early &= ~fill.mask
         if early and fills:
             # Last, so that it only says when to pull: the fills before it say from where.
             fills.append(Fill(fills[-1].route, early, "move"))

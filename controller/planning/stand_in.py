@@ -4,7 +4,8 @@ from collections.abc import Collection
 from itertools import pairwise
 
 from cellcache.controller.plan import Route
-from cellcache.controller.planning.state import NetworkState, OpenRequest
+from cellcache.controller.planning.memory import OpenRequest
+from cellcache.controller.planning.state import NetworkState
 from cellcache.controller.planning.validator import route_violations
 from cellcache.controller.policies.routing import Routes
 

@@ -4,18 +4,17 @@ The Ryu app and the simulator both drive it the same way: report what happened, 
 `decide`, and `adopt` the decision.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
 
 from cellcache.controller.loads import Loads
 from cellcache.controller.outcomes import Outcomes
 from cellcache.controller.pieces.guide import Guide
-from cellcache.controller.pieces.plan import Pieces
 from cellcache.controller.pieces.viewings import Viewings
-from cellcache.controller.plan import Context, Options, PolicyState, Route
+from cellcache.controller.plan import Context, Options, Route
 from cellcache.controller.planning.decide import Decision, Problem
 from cellcache.controller.planning.demand import Demand
-from cellcache.controller.planning.fills import Copy, Fill
+from cellcache.controller.planning.fills import Copy
+from cellcache.controller.planning.memory import Memory, OpenRequest
 from cellcache.controller.planning.rtt import SILENCE_S, LinkKey, RttTable, link_key
 from cellcache.controller.planning.segment_sizes import SegmentSizes
 from cellcache.controller.planning.snapshot_parts import SnapshotParts
@@ -23,39 +22,6 @@ from cellcache.controller.planning.static_network import StaticNetwork
 from cellcache.topology.snapshot import Snapshot, Station
 
 UNMEASURED_RADIO_MS = 5.0  # For a link too new to have answered a probe. Measured links win over it.
-
-
-@dataclass
-class OpenRequest:
-    user: str
-    content: str
-    progress: float = 0.0
-    moves: int = 0
-    source: str | None = None
-    route: Route | None = None
-    reason: str | None = None
-    """Why the last plan rejected it."""
-    request_class: str = ""
-
-
-@dataclass
-class Memory:
-    """Everything that must outlive a restart. RTTs are not here: old ones are worthless."""
-
-    requests: dict[str, OpenRequest] = field(default_factory=dict)
-    cells: dict[str, tuple[str, ...]] = field(default_factory=dict)
-    placement: dict[str, list[str]] = field(default_factory=dict)
-    fills: dict[str, dict[str, list[Fill]]] = field(default_factory=dict)
-    holdings: dict[str, dict[str, int]] = field(default_factory=dict)
-    demand: dict[str, tuple[float, int]] = field(default_factory=dict)
-    """By content, its faded count and the arrival at which that was true."""
-    arrivals: int = 0
-    last_used_s: dict[str, dict[str, float]] = field(default_factory=dict)
-    policy_state: PolicyState = field(default_factory=PolicyState)
-    outcomes: dict[str, float] = field(default_factory=dict)
-    """By field of `Outcomes`."""
-    pieces: Pieces | None = None
-    """Set while the plan in force is one by pieces."""
 
 
 class NetworkState:
@@ -124,15 +90,6 @@ class NetworkState:
             for fill in fills
             if fill.mode != "through" and content not in self.memory.placement.get(fill.route[0], ())
         }
-
-    def routes_in_force(self) -> Iterator[Route]:
-        """Those of requests, of fills and of standing ways."""
-        memory = self.memory
-        yield from (request.route for request in memory.requests.values() if request.route)
-        for by_content in memory.fills.values():
-            yield from (fill.route for fills in by_content.values() for fill in fills)
-        for ways in memory.pieces.ways.values() if memory.pieces else ():
-            yield from (way.route for way in ways)
 
     def share_held(self, station: str, content: str) -> float:
         return (

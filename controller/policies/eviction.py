@@ -9,7 +9,7 @@ from cellcache.controller.policies.routing import may_keep, still_placed
 from cellcache.topology.snapshot import Snapshot
 
 
-class Caches:
+class EvictingPlacement:
     """Contents are kept and evicted whole. `rule` is lru, lfu or sieve."""
 
     def __init__(self, snapshot: Snapshot, context: Context, rule: str) -> None:

@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Mapping
 from difflib import get_close_matches
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 from cellcache.topology.errors import InputError
 
@@ -16,6 +16,7 @@ _KINDS = {
     list: "a list",
     dict: "a mapping",
 }
+_Fields = TypeVar("_Fields", bound=NamedTuple)
 
 
 def declared(policy: str, defaults: object) -> dict[str, Any]:
@@ -40,6 +41,11 @@ def chosen(policy: str, defaults: Mapping[str, Any], values: Mapping[str, Any]) 
             raise InputError(f"policy {policy} has no parameter {name!r}; {_cure(name, defaults)}")
         found[name] = _typed(f"parameter {name} of policy {policy}", defaults[name], value)
     return found
+
+
+def updated(defaults: _Fields, params: Mapping[str, Any]) -> _Fields:
+    """Those fields, as `params` sets them. A policy that calls another's `plan` may set none of them."""
+    return defaults._replace(**{name: params[name] for name in defaults._fields if name in params})
 
 
 def _cure(name: str, defaults: Mapping[str, Any]) -> str:

@@ -6,7 +6,7 @@ from functools import cached_property
 from itertools import pairwise
 
 from cellcache.controller.plan import Candidate, Context, Copy, Plan, Route
-from cellcache.controller.policies.eviction import Caches
+from cellcache.controller.policies.eviction import EvictingPlacement
 from cellcache.controller.policies.routing import by_distance
 from cellcache.topology.snapshot import Request, Snapshot
 
@@ -21,7 +21,7 @@ class OneAtATime(ABC):
         self.snapshot, self.context, self.library = snapshot, context, snapshot.library
         self.by_hops = (context.options.distance or self.distance) == "hops"
         self.routes = by_distance(snapshot, self.by_hops)
-        self.caches = Caches(snapshot, context, context.options.eviction or self.eviction)
+        self.caches = EvictingPlacement(snapshot, context, context.options.eviction or self.eviction)
         self.feeds: dict[Copy, Route] = {}
 
     @abstractmethod

@@ -11,6 +11,7 @@ from cellcache.controller.openflow.table import SwitchTable
 from cellcache.controller.openflow.wanted import WantedFlows
 from cellcache.controller.plan import Route
 from cellcache.controller.planning.fills import Fill
+from cellcache.controller.planning.memory import RouteUse
 from cellcache.controller.planning.state import NetworkState
 from cellcache.controller.protocol import CacheDirective, Directives, FillDirective
 from cellcache.controller.service.attachments import Attachments
@@ -58,22 +59,17 @@ class Dispatcher:
     def follow_plan(self, live: Collection[tuple[str, str]] = ()) -> None:
         """Call after any change to routes, fills or attachments. `live` are the links that work."""
         memory = self._core.memory
-        wishes: dict[str, Wish] = {}
-        for request_id, request in memory.requests.items():
-            if route := request.route:
-                gateway = self._core.viewings.gateway(request_id)
-                wishes[request_id] = to_gateway(route, gateway, live) if gateway else route, None
-        uses = [(wish, i, memory.requests[i].content) for i, wish in wishes.items()]
-        for by_content in memory.fills.values():
-            uses += [((f.route, None), "", content) for content, fills in by_content.items() for f in fills]
-        for ways in memory.pieces.ways.values() if memory.pieces else ():
-            uses += [((way.route, None), "", "") for way in ways]
-        paths = self.paths.want(wish for wish, _, _ in uses)
-        self._of_requests = {request_id: paths[wish] for request_id, wish in wishes.items()}
-        self._of_fills = {wish[0]: paths[wish] for wish, request_id, _ in uses if not request_id}
-        for wish, request_id, content in uses:
-            if not (path := paths[wish]).content and not path.announced:
-                path.request, path.content = request_id, content
+        wishes = {use: self._wish(use, live) for use in memory.routes_in_force()}
+        paths = self.paths.want(wishes.values())
+        self._of_requests, self._of_fills = {}, {}
+        for use, wish in wishes.items():
+            path = paths[wish]
+            if use.request:
+                self._of_requests[use.request] = path
+            else:
+                self._of_fills[use.route] = path
+            if not path.content and not path.announced:
+                path.request, path.content = use.request, use.content
         self._attachments.follow(memory.cells, standing=memory.pieces is not None)
         self.lagging = True
 
@@ -159,6 +155,11 @@ class Dispatcher:
         if guide := self._core.guide:
             directives["pieces"] = pieces_directive(guide, self.state.ways, paths)
         return directives
+
+    def _wish(self, use: RouteUse, live: Collection[tuple[str, str]]) -> Wish:
+        """A stock client's path ends at its gateway."""
+        gateway = self._core.viewings.gateway(use.request)
+        return to_gateway(use.route, gateway, live) if gateway else use.route, None
 
     def _point(self, tables: Mapping[str, SwitchTable]) -> None:
         """Point caches at their new fills, and users at their new sources, where all is ready."""

@@ -15,6 +15,7 @@ from cellcache.controller.openflow.host_flows import Packet
 from cellcache.controller.plan import Route
 from cellcache.controller.planning.state import NetworkState
 from cellcache.controller.service.pairs import Pair, Pairs
+from cellcache.controller.timeouts import Timeouts
 
 Client = tuple[str, int]
 """A user, and the port of one of its connections."""
@@ -29,12 +30,18 @@ class _Connection:
 
 class Gateways:
     def __init__(
-        self, core: NetworkState, wiring: Wiring, pairs: Pairs, clients: Mapping[str, Collection[Client]]
+        self,
+        core: NetworkState,
+        wiring: Wiring,
+        pairs: Pairs,
+        clients: Mapping[str, Collection[Client]],
+        timeouts: Timeouts,
     ) -> None:
         """`clients` are, by station, the connections that its gateway last reported."""
         self.moving_on: dict[str, list[str]] = {}
         """By station, the users connected to it whom another gateway would serve better."""
         self._core, self._wiring, self._pairs, self._clients = core, wiring, pairs, clients
+        self._unreported_s = timeouts.unreported_connection_s
         self._connections: dict[Client, _Connection] = {}
 
     def packet_in(self, now_s: float, switch: str, user: str, packet: Packet) -> None:
@@ -61,9 +68,7 @@ class Gateways:
                 del self._connections[client]
             elif client in self._clients.get(connection.station, ()):
                 connection.was_reported = True
-            elif pair.wanted and (
-                connection.was_reported or now_s - pair.active_s > self._core.rtts.silence_s
-            ):
+            elif pair.wanted and (connection.was_reported or now_s - pair.active_s > self._unreported_s):
                 self._pairs.want(pair, None)
         connected = {(station, user) for station, clients in self._clients.items() for user, _ in clients}
         before, self.moving_on = self.moving_on, {}

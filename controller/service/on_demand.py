@@ -17,8 +17,6 @@ from cellcache.controller.openflow.wanted import WantedFlows
 from cellcache.controller.service.gateways import Gateways
 from cellcache.controller.service.pairs import Pair, Pairs
 
-_READ_SILENCES = 2  # How often a path's counters are read.
-_IDLE_SILENCES = 6
 _BULK_BYTES_S = 10_000  # Above this, the queues on a path may be its own, and would follow it to any other.
 _BETTER = 0.8  # A path moves to a route with less than this share of its RTT, so noise does not move it.
 _MOST_REFUSALS = 256
@@ -73,24 +71,24 @@ class OnDemand:
         for pair, meter in self._meters.items():
             self._watch(now_s, pair, meter)
         for flow, since_s in list(self._refused_s.items()):
-            if now_s - since_s > self._inventory.silence_s:
+            if now_s - since_s > self._inventory.timeouts.refusal_s:
                 self._flows.release("refused", [flow])
                 del self._refused_s[flow]
 
     def _watch(self, now_s: float, pair: Pair, meter: _Meter) -> None:
         """Read the path's counters. Let it go if it is idle, and move it if a much better route is there."""
-        path, silence_s, routes = pair.wanted, self._inventory.silence_s, self._pairs.host_routes
-        if path is None or now_s - meter.read_s < _READ_SILENCES * silence_s:
+        path, timeouts, routes = pair.wanted, self._inventory.timeouts, self._pairs.host_routes
+        if path is None or now_s - meter.read_s < timeouts.metering_s:
             return
         # Any switch of a path counts both directions.
         if (table := self._tables.get(switches_of(self._wiring, path.route)[0])) is None:
             return
-        if table.read_s < meter.read_s + _READ_SILENCES * silence_s:
+        if table.read_s < meter.read_s + timeouts.metering_s:
             table.read_soon()
             return
         bytes_s = _count(pair, path, table, meter) / (now_s - meter.read_s)
         meter.read_s, pair.active_s = now_s, now_s if bytes_s else pair.active_s
-        if now_s - pair.active_s >= _IDLE_SILENCES * silence_s:
+        if now_s - pair.active_s >= timeouts.idle_path_s:
             self._pairs.want(pair, None)
         elif bytes_s < _BULK_BYTES_S:
             best = routes.lowest(now_s, path.route[0], path.route[-1]) or path.route

@@ -47,10 +47,11 @@ class Pairs:
         journal: Journal,
         tables: Mapping[str, SwitchTable],
         send: Mapping[str, Callable[[bytes], object]],
+        drain_s: float,
     ) -> None:
         self.by_key: dict[PairKey, Pair] = {}
         self.host_routes = HostRoutes(core)
-        self._wiring, self._flows, self._drain_s = wiring, flows, core.rtts.silence_s / 2
+        self._wiring, self._flows, self._drain_s = wiring, flows, drain_s
         self._journal, self._tables, self._send = journal, tables, send
         self._next_label = _FIRST_LABEL
         self._changed = False

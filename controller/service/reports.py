@@ -8,6 +8,7 @@ from cellcache.controller.outcomes import Outcomes, add_growth
 from cellcache.controller.planning.state import NetworkState
 from cellcache.controller.protocol import MOST_REQUESTS, OPENED_BY_API, Report, ReportedRequest
 from cellcache.controller.service.gateways import Client
+from cellcache.controller.timeouts import Timeouts
 from cellcache.topology.errors import InputError
 
 LEASE_S = 15.0
@@ -32,7 +33,9 @@ class _Agent:
 
 
 class Reports:
-    def __init__(self, core: NetworkState, wiring: Wiring, now_s: float, owners: dict[str, str]) -> None:
+    def __init__(
+        self, core: NetworkState, wiring: Wiring, now_s: float, owners: dict[str, str], timeouts: Timeouts
+    ) -> None:
         self.owners = owners
         """By request, the agent that speaks for it."""
         self.server_heard_s: dict[str, float] = {}
@@ -42,6 +45,7 @@ class Reports:
         """By station, its gateway's connections."""
         self._core = core
         self._wiring = wiring
+        self._lease_s = max(LEASE_S, timeouts.lease_s)
         self._agents: dict[str, _Agent] = {}
         self._renewed_s = dict.fromkeys(owners, now_s)
         core.unprobed_users = set(wiring.users)
@@ -104,7 +108,7 @@ class Reports:
 
     def expire(self, now_s: float) -> bool:
         """Forget silent agents and their requests. True if any request was closed."""
-        lease_s = max(LEASE_S, 4 * self._core.rtts.silence_s)
+        lease_s = self._lease_s
         self._agents = {
             name: agent for name, agent in self._agents.items() if now_s - agent.heard_s < lease_s
         }

@@ -19,14 +19,13 @@ from cellcache.controller.protocol import OPENED_BY_API, Directives, Report
 from cellcache.controller.service import state_file
 from cellcache.controller.service.directives import Dispatcher
 from cellcache.controller.service.gateways import Gateways
-from cellcache.controller.service.history import History
-from cellcache.controller.service.journal import Journal
+from cellcache.controller.service.journal import History, Journal
 from cellcache.controller.service.liveness import Liveness
 from cellcache.controller.service.metrics import Metrics
 from cellcache.controller.service.on_demand import OnDemand
 from cellcache.controller.service.pairs import Pairs
-from cellcache.controller.service.precedence import Precedence
 from cellcache.controller.service.reports import STOCK, Reports
+from cellcache.controller.service.timing import PlanTiming, Precedence
 
 ROUTINE_S = 0.1
 """How often to look for silences and for idle paths."""
@@ -38,17 +37,17 @@ class Service:
         self, inventory: Inventory, policy: str, now_s: float, state_path: Path | None = None
     ) -> None:
         saved = state_file.load(state_path, inventory) if state_path else None
-        self.inventory = inventory
+        self.inventory, timeouts = inventory, inventory.timeouts
         self.policy = saved.policy if saved else policy
         self.wiring = Wiring(inventory)
         self.journal = Journal()
         self.metrics = Metrics()
         self.core = NetworkState(inventory.layout(), saved.memory if saved else None, inventory.silence_s)
-        self.intake = Reports(self.core, self.wiring, now_s, saved.owners if saved else {})
+        self.intake = Reports(self.core, self.wiring, now_s, saved.owners if saved else {}, timeouts)
         self.dispatcher = Dispatcher(
-            self.core, self.wiring, self.journal, inventory.silence_s / 2, saved.dispatched if saved else None
+            self.core, self.wiring, self.journal, timeouts.drain_s, saved.dispatched if saved else None
         )
-        self.liveness = Liveness(self.core, self.wiring)
+        self.liveness = Liveness(self.core, self.wiring, now_s, timeouts)
         self.history = History(inventory, self.core)
         self.tables: dict[str, SwitchTable] = {}
         self.directives: Directives | None = None
@@ -58,27 +57,25 @@ class Service:
         self.step_due_s = now_s
         self._send: dict[str, Callable[[bytes], object]] = {}
         wanted = self.dispatcher.wanted
-        self.pairs = Pairs(self.core, self.wiring, wanted, self.journal, self.tables, self._send)
-        self.gateways = Gateways(self.core, self.wiring, self.pairs, self.intake.clients)
+        self.pairs = Pairs(
+            self.core, self.wiring, wanted, self.journal, self.tables, self._send, timeouts.drain_s
+        )
+        self.gateways = Gateways(self.core, self.wiring, self.pairs, self.intake.clients, timeouts)
         self.on_demand = OnDemand(inventory, self.wiring, wanted, self.tables, self.pairs, self.gateways)
         self._counters = (
             Counters(self.wiring, inventory.table, self.core.loads) if self.core.layout.titles else None
         )
         self._file = state_file.StateFile(state_path, inventory, self.journal) if state_path else None
         self._saved_at: tuple[int, int] | None = None
-        self._started_s = now_s
-        self._awake = False
         self._routine_s = 0.0
         self._news = True
         """Something has been heard that may change what is alive."""
         self._untold = True
         """The directives may be out of date."""
         self._precedence = Precedence()
-        self._plan_due_s = now_s
-        self._untaken_s: float | None = None
-        self._unplanned_s: float | None = None
-        """When the first change came that the planner has not been given, and that no plan covers."""
+        self._timing = PlanTiming(now_s, inventory.replan_s)
         self._plan_outdated = True
+        """The wanted paths may be out of date."""
         for request in self.core.memory.requests.values():
             request.reason = None  # The network that it was rejected on may be gone.
         if not saved:
@@ -90,7 +87,9 @@ class Service:
 
     def switch_up(self, switch: str, send: Callable[[bytes], object], ports_up: dict[int, bool]) -> None:
         inventory = self.inventory
-        self.tables[switch] = SwitchTable(switch, inventory.table, inventory.silence_s, self.journal.incident)
+        self.tables[switch] = SwitchTable(
+            switch, inventory.table, inventory.timeouts.barrier_s, self.journal.incident
+        )
         self._send[switch], self._news = send, True
         self.liveness.set_ports(switch, ports_up)
 
@@ -145,7 +144,8 @@ class Service:
     # Planning
 
     def replan(self) -> None:
-        self._plan_due_s, self._plan_outdated, self._news = 0.0, True, True
+        self._timing.ask()
+        self._plan_outdated = self._news = True
 
     def change_policy(self, now_s: float, policy: str) -> None:
         self.policy, self._saved_at = policy, None
@@ -153,20 +153,19 @@ class Service:
         self.replan()
 
     def plan_is_due(self, now_s: float) -> bool:
-        return self._awake and now_s >= self._plan_due_s
+        return self.liveness.is_known and self._timing.is_due(now_s)
 
     def take_problem(self, now_s: float) -> Problem:
         if self._news:
             self._watch(now_s)
-        # A little over the period, so that arrivals at that same period do not cause two plans each.
-        self._plan_due_s = now_s + self.inventory.replan_s * 1.1
-        self._unplanned_s, self._untaken_s = self._unplanned_s or now_s, None
+        self._timing.taken(now_s)
         return self.core.problem(now_s)
 
     def adopt(self, now_s: float, policy: str, problem: Problem, decision: Decision) -> None:
         plan = decision.plan
         self.core.adopt(now_s, decision)
-        self.last_problem, self._plan_outdated, self._unplanned_s = problem, True, self._untaken_s
+        self._timing.planned()
+        self.last_problem, self._plan_outdated = problem, True
         self.metrics.solve.observe(plan.solve_ms / 1000)
         figures: dict[str, Any] = {
             "objective": plan.objective,
@@ -181,28 +180,20 @@ class Service:
 
     def step(self, now_s: float) -> None:
         """Act on all that has happened. Call it whenever anything does, and at `step_due_s`."""
-        dispatcher, tables = self.dispatcher, self.tables
         others_wait = self._others_wait(now_s)
-        if routine := now_s >= self._routine_s and not others_wait:
+        routine = now_s >= self._routine_s and not others_wait
+        if routine:
             self._routine_s = now_s + ROUTINE_S
-            self.history.follow(now_s)
-            if self._counters:
-                self._counters.ask(now_s, self._send)
-        changed = (routine or self._news) and self._watch(now_s)
-        if self._awake:
+            self._take_figures(now_s)
+        changed = self._watch(now_s) if routine or self._news else False
+        if self.liveness.is_known:
             self._cover_for_planner(now_s, routine or changed)
         if self._plan_outdated:
             self._plan_outdated, self._untold = False, True
-            dispatcher.follow_plan(self.liveness.links)
-        if self._awake:
-            self._untold |= dispatcher.advance(now_s, tables)
-            self._untold |= self.pairs.step(now_s, routine)
-            if routine:
-                self.on_demand.review(now_s)
-                self._untold |= self.gateways.review(now_s)
-                self._untold |= dispatcher.sweep(now_s, tables, self.intake.using())
-            # News that nobody is waiting for goes out together, once the plan is in the switches.
-            if self._untold and (routine or changed or not dispatcher.lagging or self._first_routes()):
+            self.dispatcher.follow_plan(self.liveness.links)
+        if self.liveness.is_known:
+            self._untold |= self._advance_paths(now_s, routine)
+            if self._untold and (routine or changed or self._is_time_to_tell()):
                 self._publish(now_s)
             self._time_setups(now_s)
         # Saved before anyone hears of it, so that a successor never removes a path that is in use.
@@ -216,8 +207,7 @@ class Service:
         return self.directives is not None and request_id in self.directives["routes"]
 
     def healthy(self) -> bool:
-        """Every switch, link and server answers, and no switch refuses its flows."""
-        return self.liveness.all_well() and all(t.known and not t.trouble for t in self.tables.values())
+        return self.liveness.all_well(self.tables)
 
     def _watch(self, now_s: float) -> bool:
         """Notice what has been lost or has come back. True if anything has."""
@@ -225,22 +215,16 @@ class Service:
         changed |= self.liveness.look(now_s, self.tables, self.intake.server_heard_s)
         if changed:
             self.replan()
-        # Just after a start, silence only means that we have not listened for long.
-        if not self._awake:
-            read, silence_s = all(table.known for table in self.tables.values()), self.inventory.silence_s
-            patience_s = 3 * silence_s if self.core.down_switches or not read else silence_s
-            self._awake = self.healthy() or now_s - self._started_s > patience_s
         self._news = False
         return changed
 
     def _cover_for_planner(self, now_s: float, look: bool) -> None:
-        if self._plan_due_s == 0:
-            self._untaken_s = self._untaken_s or now_s
-            self._unplanned_s = self._unplanned_s or now_s
-        overdue_s = now_s - (self._unplanned_s or now_s)
+        overdue_s = self._timing.overdue_s(now_s)
         if look and overdue_s > _STAND_IN_S:
             # A rejection stands unless the solver seems gone, rather than slow.
-            given = stand_in(self.core, now_s, self.liveness.links, overdue_s > self.inventory.silence_s)
+            given = stand_in(
+                self.core, now_s, self.liveness.links, overdue_s > self.inventory.timeouts.solver_s
+            )
             for request_id, route in given.items():
                 detail = f"{request_id}: {'>'.join(route)}"
                 self.journal.incident(now_s, STAND_IN, detail, request=request_id, route=route)
@@ -250,7 +234,25 @@ class Service:
     def _others_wait(self, now_s: float) -> bool:
         return self._precedence.follow(now_s, self.intake.unrouted.values())
 
-    def _first_routes(self) -> bool:
+    def _take_figures(self, now_s: float) -> None:
+        self.history.follow(now_s)
+        if self._counters:
+            self._counters.ask(now_s, self._send)
+
+    def _advance_paths(self, now_s: float, routine: bool) -> bool:
+        """True if there is anything new to tell the agents."""
+        news = self.dispatcher.advance(now_s, self.tables)
+        news |= self.pairs.step(now_s, routine)
+        if routine:
+            self.on_demand.review(now_s)
+            news |= self.gateways.review(now_s)
+            news |= self.dispatcher.sweep(now_s, self.tables, self.intake.using())
+        return news
+
+    def _is_time_to_tell(self) -> bool:
+        """A first route goes out at once. Other news goes out together, once the plan is in the switches."""
+        if not self.dispatcher.lagging:
+            return True
         told = self.directives["routes"] if self.directives else {}
         return any(i in self.dispatcher.state.serving and i not in told for i in self.intake.unrouted)
 

@@ -9,7 +9,7 @@ from typing import Literal
 from pydantic import TypeAdapter, ValidationError
 
 from cellcache.controller.inventory import Inventory
-from cellcache.controller.planning.state import Memory
+from cellcache.controller.planning.memory import Memory
 from cellcache.controller.service.directives import Dispatched
 from cellcache.controller.service.journal import Journal
 from cellcache.topology.errors import InputError

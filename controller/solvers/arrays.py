@@ -54,7 +54,7 @@ class Graph(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Network:
+class NamedGraph:
     """The graph, and what its numbers stand for."""
 
     graph: Graph
@@ -72,7 +72,7 @@ def _strain_a_ms(content: Content) -> float:
     return min(content.min_throughput_mbps / content.buffer_mbit / 1000, sys.float_info.max)
 
 
-def index(snapshot: Snapshot, costs: Costs, in_force: Mapping[str, Route]) -> Network:
+def index(snapshot: Snapshot, costs: Costs, in_force: Mapping[str, Route]) -> NamedGraph:
     """Links are sorted by their ends, so that their order in the snapshot never breaks a tie."""
     sources = [*(station.id for station in snapshot.stations), snapshot.origin]
     number = {name: position for position, name in enumerate(sources)}
@@ -130,7 +130,7 @@ def index(snapshot: Snapshot, costs: Costs, in_force: Mapping[str, Route]) -> Ne
         cooperative=costs.cooperative,
         single_copy=snapshot.single_copy,
     )
-    return Network(graph, sources, contents, requests)
+    return NamedGraph(graph, sources, contents, requests)
 
 
 def _host_lists(contents: list[Content], number: dict[str, int]) -> tuple[Ints, Flags]:

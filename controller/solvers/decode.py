@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from cellcache.controller.plan import Candidate, Plan, Route
-from cellcache.controller.solvers.arrays import Network
+from cellcache.controller.solvers.arrays import NamedGraph
 from cellcache.controller.solvers.facility.shortest_paths import (
     assign,
     costs_from,
@@ -20,7 +20,7 @@ from cellcache.controller.solvers.jit import Ints
 from cellcache.topology.snapshot import Snapshot
 
 
-def route_to_copies(network: Network, stations: Ints, contents: Ints) -> tuple[dict[str, Route], float]:
+def route_to_copies(network: NamedGraph, stations: Ints, contents: Ints) -> tuple[dict[str, Route], float]:
     """Every request's route from its cheapest copy or the origin, and what they cost together."""
     source, cost = assign(network.graph, stations, contents)
     served = np.argsort(source, kind="stable").astype(np.int32)[np.count_nonzero(source < 0) :]
@@ -31,7 +31,7 @@ def route_to_copies(network: Network, stations: Ints, contents: Ints) -> tuple[d
 
 
 def keep_equal_routes(
-    snapshot: Snapshot, network: Network, routes: dict[str, Route], in_force: Mapping[str, Route]
+    snapshot: Snapshot, network: NamedGraph, routes: dict[str, Route], in_force: Mapping[str, Route]
 ) -> None:
     """Put back each route in force that has the new one's source, is still usable, and is as short."""
     rivals = [
@@ -69,7 +69,7 @@ def to_plan(snapshot: Snapshot, routes: dict[str, Route]) -> Plan:
     return Plan(ordered, placement, rejected)
 
 
-def candidates(network: Network) -> list[Candidate]:
+def candidates(network: NamedGraph) -> list[Candidate]:
     """Every possible source of the network's first request, cheapest first."""
     graph = network.graph
     tree, cost = new_tree(graph), np.empty(len(network.requests))
@@ -84,7 +84,7 @@ def candidates(network: Network) -> list[Candidate]:
     return sorted(found, key=lambda candidate: candidate.cost)
 
 
-def _routes(network: Network, requests: Ints, sources: Ints) -> list[Route]:
+def _routes(network: NamedGraph, requests: Ints, sources: Ints) -> list[Route]:
     nodes = iter(trace(network.graph, requests, sources).tolist())
     name = network.sources.__getitem__
     return [
@@ -93,7 +93,7 @@ def _routes(network: Network, requests: Ints, sources: Ints) -> list[Route]:
     ]
 
 
-def reasons(snapshot: Snapshot, network: Network, rejected: set[str]) -> dict[str, str]:
+def reasons(snapshot: Snapshot, network: NamedGraph, rejected: set[str]) -> dict[str, str]:
     from_origin, reached = servable(network.graph)
     linked = {link.head for link in snapshot.links}
     radios = np.diff(network.graph.radio_start)

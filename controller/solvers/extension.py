@@ -116,7 +116,7 @@ class Extension:
             program.row(("onward", *key[1:]), len(stations) - 1, {tail: 1, head: -1, key: len(stations)})
 
 
-def _solution(program: milp.Program, solver: Solver, stop_s: float) -> milp.Outcome:
+def _solution(program: milp.Program, solver: Solver, stop_s: float) -> milp.MilpResult:
     """The best solution by `stop_s`, or else the first one after it."""
     try:
         if not len(program.cost) and (program.row_upper < 0).any():

@@ -10,11 +10,11 @@ import numpy as np
 
 from cellcache.controller.plan import Candidate, Context, Options, Plan, Route
 from cellcache.controller.solvers import arc_flow, decode, milp
-from cellcache.controller.solvers.arrays import Costs, Network, index
+from cellcache.controller.solvers.arrays import Costs, NamedGraph, index
 from cellcache.controller.solvers.facility import exact, fast, simplex
 from cellcache.controller.solvers.facility.ascent import Ascent
 from cellcache.controller.solvers.facility.lagrangian import forcing_costs
-from cellcache.controller.solvers.facility.offers import Problem, owners
+from cellcache.controller.solvers.facility.offers import FacilityProblem, owners
 from cellcache.controller.solvers.facility.reduced_milp import build_remnant
 from cellcache.topology.snapshot import Content, Link, Request, Snapshot, Station
 
@@ -45,8 +45,8 @@ def plan(snapshot: Snapshot, context: Context, costs: Costs) -> Plan:
     return replace(result, reasons=reasons, objective=objective, bound=bound, solve_ms=solve_ms)
 
 
-def _by_copies(network: Network, options: Options, stop_s: float) -> _Answer:
-    problem = Problem(network.graph)
+def _by_copies(network: NamedGraph, options: Options, stop_s: float) -> _Answer:
+    problem = FacilityProblem(network.graph)
     copies = (
         exact.solve(problem, options.solver, stop_s)
         if options.method == "exact"
@@ -58,12 +58,16 @@ def _by_copies(network: Network, options: Options, stop_s: float) -> _Answer:
     bound = copies.bound - problem.penalty * crowded_out
     if crowded_out and bound < (1 - fast.CLOSE_ENOUGH) * objective and perf_counter() < stop_s:
         bound = max(
-            bound, fast.solve(Problem(network.graph, MILD_PENALTY), stop_s).bound - MILD_PENALTY * crowded_out
+            bound,
+            fast.solve(FacilityProblem(network.graph, MILD_PENALTY), stop_s).bound
+            - MILD_PENALTY * crowded_out,
         )
     return _Answer(found, objective, bound - moves_cost)
 
 
-def _by_flows(snapshot: Snapshot, costs: Costs, network: Network, options: Options, stop_s: float) -> _Answer:
+def _by_flows(
+    snapshot: Snapshot, costs: Costs, network: NamedGraph, options: Options, stop_s: float
+) -> _Answer:
     if stop_s == math.inf:
         return _Answer(*arc_flow.ArcFlow(snapshot, costs).solve(options.solver, stop_s))
     # The solver may have nothing to show when the deadline passes.
@@ -105,7 +109,7 @@ def warm_up(options: Options) -> None:
     costs = Costs(by_rtt=True, cooperative=True)
     plan(snapshot, Context(Options("fast")), costs)
     candidates(snapshot, "a", costs)
-    problem = Problem(index(snapshot, costs, {}).graph)
+    problem = FacilityProblem(index(snapshot, costs, {}).graph)
     offers = problem.offers()
     forcing_costs(offers, offers.fallback)
     if options.method != "fast":

@@ -47,19 +47,19 @@ class Infeasible(RunError):
 
 
 @dataclass(frozen=True)
-class Outcome:
+class MilpResult:
     values: Floats | None
     """The best solution, unless time ran out before the first."""
     bound: float
     optimal: bool
 
 
-def solve(program: Program, solver: Solver, stop_s: float, start: Floats | None = None) -> Outcome:
+def solve(program: Program, solver: Solver, stop_s: float, start: Floats | None = None) -> MilpResult:
     """Solve a program on one thread, until `perf_counter()` reads `stop_s`."""
     if not len(program.cost):
-        return Outcome(np.zeros(0), program.offset, True)
+        return MilpResult(np.zeros(0), program.offset, True)
     if perf_counter() >= stop_s:
-        return Outcome(None, -math.inf, False)
+        return MilpResult(None, -math.inf, False)
     run = _by_gurobi if solver == "gurobi" else _by_highs
     # A solver calls 0.9999995 a whole copy, which can overfill a station. Then it must look closer.
     for integrality in (1e-6, 1e-9):
@@ -68,7 +68,7 @@ def solve(program: Program, solver: Solver, stop_s: float, start: Floats | None 
             return outcome
     if start is None and stop_s == math.inf:
         raise RunError(f"{solver} cannot tell whether sizes this close fit; round them, or use --method fast")
-    return Outcome(None, outcome.bound, False)
+    return MilpResult(None, outcome.bound, False)
 
 
 def _holds(program: Program, values: Floats) -> bool:
@@ -106,7 +106,7 @@ def _load(program: Program) -> highspy.Highs:
     return highs
 
 
-def _by_highs(program: Program, stop_s: float, start: Floats | None, integrality: float) -> Outcome:
+def _by_highs(program: Program, stop_s: float, start: Floats | None, integrality: float) -> MilpResult:
     highs = _load(program)
     highs.setOptionValue("presolve", "choose" if program.presolve else "off")
     highs.setOptionValue("mip_rel_gap", 0.0)
@@ -136,7 +136,7 @@ def _by_highs(program: Program, stop_s: float, start: Floats | None, integrality
     found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
     values = np.array(highs.getSolution().col_value) if found else None
     searched = info.valid and info.mip_node_count >= 0  # Otherwise the bound is a placeholder.
-    return Outcome(values, info.mip_dual_bound if searched else -math.inf, optimal)
+    return MilpResult(values, info.mip_dual_bound if searched else -math.inf, optimal)
 
 
 def import_gurobi() -> ModuleType:
@@ -149,7 +149,7 @@ def import_gurobi() -> ModuleType:
     return gurobipy
 
 
-def _by_gurobi(program: Program, stop_s: float, start: Floats | None, integrality: float) -> Outcome:
+def _by_gurobi(program: Program, stop_s: float, start: Floats | None, integrality: float) -> MilpResult:
     gurobi = import_gurobi()
     grb, settings = gurobi.GRB, {"OutputFlag": 0, "Threads": 1, "MIPGap": 0, "MIPGapAbs": GAP}
     try:
@@ -172,7 +172,7 @@ def _by_gurobi(program: Program, stop_s: float, start: Floats | None, integralit
             if model.Status not in (grb.OPTIMAL, grb.TIME_LIMIT, grb.SOLUTION_LIMIT):
                 raise RunError(f"Gurobi ended with status {model.Status}; try --solver highs")
             bound = getattr(model, "ObjBound", -math.inf)
-            return Outcome(x.X if model.SolCount else None, bound, model.Status == grb.OPTIMAL)
+            return MilpResult(x.X if model.SolCount else None, bound, model.Status == grb.OPTIMAL)
     except gurobi.GurobiError as error:
         if error.errno == grb.Error.SIZE_LIMIT_EXCEEDED:
             rows, columns = program.matrix.shape

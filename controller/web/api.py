@@ -158,7 +158,7 @@ def _add_steering(app: Flask, loops: ServiceLoops) -> None:
             opened = service.core.memory.requests[request_id]
             loops.plan_or_step()
             # A rejection is waited out, as our own users do: the next plan may have the link back.
-            loops.wait_for(lambda: service.can_start(request_id), 3 * service.inventory.silence_s)
+            loops.wait_for(lambda: service.can_start(request_id), service.inventory.timeouts.first_route_s)
             waiting.remove(request_id)
             path = service.dispatcher.path_of(request_id)
             if path is None or not service.can_start(request_id):

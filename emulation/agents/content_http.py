@@ -11,7 +11,7 @@ from werkzeug.http import parse_etags, parse_range_header
 from cellcache.controller.inventory import Inventory
 from cellcache.emulation.agents.arriving import Arriving
 from cellcache.emulation.agents.content import VIA, FetchFailed, FileChanged
-from cellcache.emulation.agents.library import Library, Resource
+from cellcache.emulation.agents.library import Library, RealLibrary, Resource
 
 _ONE_RANGE = re.compile(r"bytes=([0-9]{1,18})-([0-9]{1,18})")
 
@@ -131,3 +131,12 @@ async def send(
         response.force_close()  # Short of its Content-Length, which tells the client.
     except ConnectionError:
         response.force_close()
+
+
+def segment_answer(request: web.BaseRequest, library: RealLibrary, inventory: Inventory) -> Answer:
+    """For a server of a real library, which has single segments only. The gateway gets any other request."""
+    allow_reading(request)
+    if (asked := library.asked(request.path)) is None:
+        raise to_gateway(request, inventory)
+    span, response = ranged_response(request.headers.get("Range"), library.size_bytes(*asked), {})
+    return Answer(asked[0], [(asked[1], slice(span.start, span.stop))], response)

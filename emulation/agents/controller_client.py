@@ -120,7 +120,7 @@ class ControllerClient:
             if offset_s is not None:
                 body["requests"][request_id]["opened_s"] = opened_s + offset_s
         try:
-            status, answer = await self.call("POST", "reports", body, self.inventory.silence_s)
+            status, answer = await self.call("POST", "reports", body, self.inventory.timeouts.report_s)
         except UNREACHABLE:
             return False
         if status != 200:
@@ -137,7 +137,7 @@ class ControllerClient:
             if not await self.report(state()):
                 self.controller_is_new = True
             with suppress(asyncio.TimeoutError):
-                await asyncio.wait_for(self._urgent.wait(), self.inventory.silence_s / 8)
+                await asyncio.wait_for(self._urgent.wait(), self.inventory.timeouts.between_reports_s)
 
     async def keep_following(self, apply: Callable[[Directives], Awaitable[None]]) -> None:
         """`apply` finishes before anything else can act on the new directives."""

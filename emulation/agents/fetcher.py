@@ -14,10 +14,10 @@ from typing import NamedTuple
 from urllib.parse import unquote
 
 from cellcache.controller.protocol import AGENT_DSCP
-from cellcache.controller.pulls import SILENT_SILENCES
+from cellcache.controller.timeouts import Timeouts
 from cellcache.emulation.agents.arriving import Arriving
 from cellcache.emulation.agents.content import GONE, PORT, VIA, FetchFailed, FileChanged, tcp_socket
-from cellcache.emulation.agents.library import Question
+from cellcache.emulation.agents.library import SegmentLocation
 
 _IDLE_S = 15.0  # How long a connection is kept for the next segment.
 _LONGEST_HEAD = 16_384
@@ -35,7 +35,7 @@ class _Wanted(NamedTuple):
 
 
 class _Connection(asyncio.Protocol):
-    """Takes one question at a time."""
+    """Takes one HTTP request at a time."""
 
     transport: asyncio.Transport
     _wanted: _Wanted
@@ -52,13 +52,11 @@ class _Connection(asyncio.Protocol):
         self._heard_s = self._patience_s = 0.0
         self._timer: asyncio.TimerHandle | None = None
 
-    def ask(
-        self, question: bytes, wanted: _Wanted, patience_s: float
-    ) -> asyncio.Future[tuple[int, str] | None]:
+    def ask(self, head: bytes, wanted: _Wanted, patience_s: float) -> asyncio.Future[tuple[int, str] | None]:
         """None once the segment is whole, or else a status and its text. `patience_s` is for a silence."""
         self._wanted, self._head, self._left_bytes, self._refusal = wanted, b"", None, None
         self._answer, self.answered = self._loop.create_future(), False
-        self.transport.write(question)
+        self.transport.write(head)
         self.end_after(patience_s)
         return self._answer
 
@@ -132,24 +130,24 @@ class Fetcher:
     """One node's HTTP client, which keeps its connections open between segments."""
 
     def __init__(
-        self, pid: int | None, address: str, congestion_control: str | None, silence_s: float
+        self, pid: int | None, address: str, congestion_control: str | None, timeouts: Timeouts
     ) -> None:
         self._pid = pid
         self._address = address
         self._congestion_control = congestion_control
-        self._silence_s = silence_s
+        self._timeouts = timeouts
         self._idle: dict[str, list[_Connection]] = defaultdict(list)
 
     async def fetch(
         self,
         address: str,
         route: Sequence[str],
-        question: Question,
+        location: SegmentLocation,
         into: Arriving,
         only_if_cached: bool = False,
     ) -> None:
         """Add what the segment still lacks, from the server at the route's start. Raises FetchFailed."""
-        target, span, size_bytes = question
+        target, span, size_bytes = location
         lines, first_byte = [f"GET {target} HTTP/1.1", f"Host: {address}"], None
         if span or into.data:
             span = span or range(size_bytes)
@@ -171,14 +169,14 @@ class Fetcher:
             while connections:
                 connections.pop().transport.abort()
 
-    async def _ask(self, address: str, question: bytes, wanted: _Wanted) -> tuple[int, str] | None:
+    async def _ask(self, address: str, head: bytes, wanted: _Wanted) -> tuple[int, str] | None:
         idle = self._idle[address]
         while True:
             idle[:] = [connection for connection in idle if not connection.transport.is_closing()]
             kept = bool(idle)
             connection = idle.pop() if kept else await self._connect(address)
             try:
-                answer = await connection.ask(question, wanted, SILENT_SILENCES * self._silence_s)
+                answer = await connection.ask(head, wanted, self._timeouts.silent_source_s)
             except BaseException as error:
                 connection.transport.abort()
                 if kept and isinstance(error, ConnectionError) and not connection.answered:
@@ -199,7 +197,7 @@ class Fetcher:
             made.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
             made.setblocking(False)
             made.bind((self._address, 0))
-            await asyncio.wait_for(loop.sock_connect(made, (address, PORT)), self._silence_s)
+            await asyncio.wait_for(loop.sock_connect(made, (address, PORT)), self._timeouts.connect_s)
         except BaseException:
             made.close()
             raise

@@ -28,8 +28,8 @@ _TYPES = {
 _SEGMENT = re.compile(r"/segments/([0-9]{1,9})-([0-9]{1,9})")
 
 
-class Question(NamedTuple):
-    """What to ask a server, for one segment."""
+class SegmentLocation(NamedTuple):
+    """Where a server has a segment: at a path, and perhaps as a range of what is there."""
 
     target: str
     span: range | None
@@ -64,7 +64,10 @@ class Library(ABC):
     def segments(self, content: str) -> int: ...
 
     @abstractmethod
-    def question(self, content: str, index: int) -> Question: ...
+    def locate(self, content: str, index: int) -> SegmentLocation: ...
+
+    def size_bytes(self, content: str, index: int) -> int:
+        return self.locate(content, index).size_bytes
 
     @abstractmethod
     def is_right(self, content: str, index: int, data: bytes) -> bool: ...
@@ -90,9 +93,9 @@ class GeneratedLibrary(Library):
     def segments(self, content: str) -> int:
         return segment_count(self.sizes[content], self._step)
 
-    def question(self, content: str, index: int) -> Question:
+    def locate(self, content: str, index: int) -> SegmentLocation:
         span = segment_span(self.sizes[content], self._step, index)
-        return Question(f"/content/{content}", span, len(span))
+        return SegmentLocation(f"/content/{content}", span, len(span))
 
     def generate(self, content: str, index: int) -> bytes:
         return content_bytes(content, segment_span(self.sizes[content], self._step, index))
@@ -128,12 +131,12 @@ class RealLibrary(Library):
     def key(self, content: str, index: int) -> str:
         return f"{self._numbers[content]}-{index}"
 
-    def question(self, content: str, index: int) -> Question:
+    def locate(self, content: str, index: int) -> SegmentLocation:
         size_bytes = self.media[content].segments[index].size_bytes
-        return Question(f"/segments/{self.key(content, index)}", None, size_bytes)
+        return SegmentLocation(f"/segments/{self.key(content, index)}", None, size_bytes)
 
     def asked(self, path: str) -> tuple[str, int] | None:
-        """The content and the segment that a question's target names."""
+        """The content and the segment that a URL's path names."""
         match = _SEGMENT.fullmatch(path)
         if not match or int(match[1]) >= len(self._names):
             return None

@@ -23,12 +23,12 @@ from cellcache.emulation.agents.event_loop import run_in_scenario_time
 from cellcache.emulation.agents.gateway.sessions import Recording
 from cellcache.emulation.agents.probe.agent import Probes
 from cellcache.emulation.agents.user.agent import Users
-from cellcache.emulation.agents.user.download import Download
+from cellcache.emulation.agents.user.request import EmulatedRequest
 from cellcache.emulation.net.addressing import NETWORK
 from cellcache.experiment.results.tables import Row
 from cellcache.topology.errors import InputError
 from cellcache.topology.scenario.viewing import ViewersSpec
-from cellcache.topology.world.playback import open_events
+from cellcache.topology.world.viewer import open_events
 from cellcache.topology.world.workload import Arrival
 
 Order = dict[str, Any]
@@ -122,7 +122,7 @@ class _Workload:
                 self._samples.add(task := self._tasks.start(self._users.sample(order["sample"])))
                 task.add_done_callback(self._samples.discard)
             else:
-                for request_id in list(self._users.downloads):
+                for request_id in list(self._users.requests):
                     self._playing[request_id].cancel()
                     self._close(request_id)
                 if self._samples:
@@ -146,7 +146,7 @@ class _Workload:
         await asyncio.sleep(wait_s)
         _say("lateness_s", [clock.monotonic() - due_s])
 
-    async def _play(self, download: Download, end: int) -> None:
+    async def _play(self, download: EmulatedRequest, end: int) -> None:
         await download.run(self._setup["patience_s"])
         if download.status in ("completed", "left") and end > self._event:
             self._finished[download.arrival.id] = end
@@ -154,7 +154,7 @@ class _Workload:
             self._close(download.arrival.id)
 
     def _close(self, request_id: str) -> None:
-        _say("lateness_s", self._users.downloads[request_id].lateness_s)
+        _say("lateness_s", self._users.requests[request_id].lateness_s)
         self._users.close(request_id)
         self._finished.pop(request_id, None)
         del self._playing[request_id]

@@ -19,8 +19,8 @@ from cellcache.emulation.agents.controller_client import ControllerClient, log
 from cellcache.emulation.agents.probe.agent import Probes
 from cellcache.emulation.agents.probe.ping import Pinger
 from cellcache.emulation.agents.user.agent import Users
-from cellcache.emulation.agents.user.download import Download
 from cellcache.emulation.agents.user.kernel_routes import interface_changes, is_up
+from cellcache.emulation.agents.user.request import EmulatedRequest
 from cellcache.emulation.locked_folder import caches_folder
 from cellcache.emulation.net.namespaces import entered
 from cellcache.experiment.results.tables import RequestRow
@@ -32,8 +32,6 @@ from cellcache.topology.world.workload import Arrival
 Pids = dict[str, int | None]
 Outcome = tuple[RequestRow, list[str]]
 """How a request ended, and its last route."""
-
-_PATIENCE_SILENCES = 5  # How long a segment may take: enough to lose a link, notice, and go round it.
 
 
 @dataclass(frozen=True)
@@ -87,24 +85,23 @@ def user(contact: Contact, node: str, radios: Sequence[str], contents: Sequence[
         finally:
             for task in tasks:
                 task.cancel()
-            for download in list(users.downloads.values()):
-                outcomes.append((download.row(), download.route["route"] if download.route else []))
-                users.close(download.arrival.id)
-                await download.handset.fetcher.close()
+            for request in list(users.requests.values()):
+                outcomes.append((request.row(), request.route["route"] if request.route else []))
+                users.close(request.arrival.id)
+                await request.device.fetcher.close()
             if contents:  # So that their paths go now, and not when the lease ends.
                 await controller.report(users.state())
 
     async def _fetch(controller: ControllerClient, users: Users, name: str) -> None:
         now_s, inventory = time.monotonic(), controller.inventory
-        downloads: list[Download] = [
+        requests: list[EmulatedRequest] = [
             users.open(
                 Arrival(f"{name}.{secrets.token_hex(4)}", name, content, 0), ViewersSpec(), now_s, now_s
             )
             for content in contents
         ]
         controller.report_now()
-        patience_s = _PATIENCE_SILENCES * inventory.silence_s
-        await asyncio.gather(*(download.run(patience_s) for download in downloads))
+        await asyncio.gather(*(request.run(inventory.timeouts.segment_s) for request in requests))
 
     # An agent's report replaces its last, so downloads that run side by side each need a name.
     _run(contact, f"fetch.{secrets.token_hex(4)}" if contents else "user", pids, work)

@@ -14,6 +14,25 @@ Cells = Mapping[str, Sequence[RadioLink]]
 _RATE_STEP = 0.05  # A radio keeps its rate until it is this far off, which spares most calls to tc.
 
 
+def _tuned(
+    before: Sequence[RadioLink | None], wanted: Sequence[RadioLink], gently: bool
+) -> list[RadioLink | None]:
+    """Each of a user's radios, with the link that it is to have."""
+    by_station = {link.station: link for link in wanted}
+    after = [
+        by_station.get(link.station) if link else None for link in before
+    ]  # Those that keep their cells.
+    coming = [link for link in wanted if link not in after]
+    if gently and wanted:
+        if all(before) and not any(after):  # No radio is free, so one must let go now.
+            after[0] = coming.pop(0)
+        after = [new or old for new, old in zip(after, before, strict=True)]
+    for radio, link in enumerate(after):
+        if link is None and coming:
+            after[radio] = coming.pop(0)
+    return after
+
+
 class Links:
     def __init__(self, world: World, network: Network, medium: Medium) -> None:
         self.medium = medium
@@ -69,14 +88,9 @@ class Links:
         """
         changes: dict[Direction, Shape | None] = {}
         for user, wanted in cells.items():
-            before, coming = self.attached[user], {link.station: link for link in wanted}
-            after = [coming.pop(link.station, None) if link else None for link in before]
-            if gently and wanted:
-                if not any(after) and all(before):
-                    after[0] = coming.pop(next(iter(coming)))
-                after = [new or old for new, old in zip(after, before, strict=True)]
-            for radio, old in enumerate(before):
-                new = after[radio] = after[radio] or coming.pop(next(iter(coming), ""), None)
+            before = self.attached[user]
+            after = _tuned(before, wanted, gently)
+            for radio, (old, new) in enumerate(zip(before, after, strict=True)):
                 if old and (new is None or new.station != old.station):
                     changes |= dict.fromkeys(self._directions(user, radio, old.station))
                 if new and (active is None or user in active or not old or old.station != new.station):

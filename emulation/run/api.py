@@ -14,7 +14,7 @@ from flask import Flask, Response, abort, request
 
 from cellcache.controller.web.server import body, new_app, require_json, serve
 from cellcache.emulation.attach.registry import Running
-from cellcache.emulation.run.play import Run
+from cellcache.emulation.run.play import EmulatedRun
 from cellcache.emulation.run.screens import Screens
 from cellcache.topology.schema import Model
 
@@ -29,7 +29,7 @@ class Failure(Model):
     silent: bool = False
 
 
-def _create(run: Run, screens: Screens, token: str | None) -> Flask:
+def _create(run: EmulatedRun, screens: Screens, token: str | None) -> Flask:
     app, conditions, scenario = new_app(token), run.conditions, run.job.scenario
     downloads = threading.Semaphore(_MOST_DOWNLOADS)
 
@@ -118,7 +118,7 @@ def _create(run: Run, screens: Screens, token: str | None) -> Flask:
     return app
 
 
-def open_front(run: Run, running: Running, dashboard: socket.socket | None) -> None:
+def open_front(run: EmulatedRun, running: Running, dashboard: socket.socket | None) -> None:
     """Commands use the socket in the run's folder, which only root can reach, so they need no token."""
     screens, commands = Screens(run.testbed), socket.create_server(str(running.socket), family=socket.AF_UNIX)
     serve(_create(run, screens, None), commands, _THREADS)

@@ -53,7 +53,7 @@ def choose_slowdown(job: Job, tell: Callable[[str], None]) -> float:
 
 
 def _rehearse() -> None:
-    from cellcache.emulation.run.play import Run, Stopped  # Only the inside needs Mininet.
+    from cellcache.emulation.run.play import EmulatedRun, Stopped  # Only the inside needs Mininet.
 
     inside, stop = arrive(), threading.Event()
     outcome: dict[str, Any] = {}
@@ -66,7 +66,7 @@ def _rehearse() -> None:
             stop.set()
 
     try:
-        run = Run(inside.job, inside.running, stop, lambda *_: None)
+        run = EmulatedRun(inside.job, inside.running, stop, lambda *_: None)
         shorten_pauses()
         with suppress(Stopped):
             run.play(after_event)

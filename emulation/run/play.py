@@ -33,7 +33,7 @@ class Stopped(Exception):
     """The user asked to stop."""
 
 
-class Run:
+class EmulatedRun:
     def __init__(self, job: Job, running: Running, stop: threading.Event, progress: Progress) -> None:
         """Builds and calibrates the network. All times but `startup_s` are the scenario's."""
         self.job = job

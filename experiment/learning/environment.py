@@ -13,7 +13,7 @@ from gymnasium.vector import AsyncVectorEnv
 from cellcache.controller.planning.decide import Problem
 from cellcache.experiment.learning.handler import Handler, checked_action
 from cellcache.experiment.results.recorder import Results
-from cellcache.experiment.simulator.simulation import Run
+from cellcache.experiment.simulator.simulation import SimulatedRun
 from cellcache.topology.errors import InputError
 from cellcache.topology.scenario.loading import load_scenario, with_settings
 from cellcache.topology.scenario.spec import Scenario
@@ -41,13 +41,13 @@ class PlacementEnv(Env[Any, Any]):
             self.scenario = with_settings(scenario, settings or {})
         else:
             self.scenario = load_scenario(scenario, settings)
-        snapshot = Run(self.scenario, _NAME).engine.observe().snapshot
+        snapshot = SimulatedRun(self.scenario, _NAME).engine.observe().snapshot
         self.handler = handler(list(snapshot.library), [station.id for station in snapshot.stations])
         self.handler.stall_price = self.scenario.viewers.stall_price
         self.observation_space = self.handler.observation_space
         self.action_space = self.handler.action_space
         self._backhaul_weight = backhaul_weight
-        self._run: Run | None = None
+        self._run: SimulatedRun | None = None
         self._over = True
 
     def reset(
@@ -56,7 +56,7 @@ class PlacementEnv(Env[Any, Any]):
         """`seed` is the scenario's, so the episode has the requests of `simulate` with that seed."""
         super().reset(seed=seed)
         seed = int(self.np_random.integers(*_DRAWN_SEEDS)) if seed is None else seed
-        self._run = Run(with_settings(self.scenario, {"seed": seed}), _NAME)
+        self._run = SimulatedRun(with_settings(self.scenario, {"seed": seed}), _NAME)
         self._problem, self._over = self._next_step(self._run), False
         return self.handler.observe(self._problem.snapshot, self._problem.context), {"seed": seed}
 
@@ -81,7 +81,7 @@ class PlacementEnv(Env[Any, Any]):
             raise InputError("no episode has just ended; step until `truncated` is true")
         return self._run.finish()
 
-    def _next_step(self, run: Run) -> Problem:
+    def _next_step(self, run: SimulatedRun) -> Problem:
         while problem := run.next_problem():
             if self.handler.needs_action(problem.snapshot, problem.context):
                 return problem

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from cellcache.experiment.report.output import write_output
 from cellcache.experiment.report.text_tables import provenance
 from cellcache.experiment.report.wording import check_names, checked_labels, metric_axis, parameter_axis
+from cellcache.experiment.results.folders import write_output
 from cellcache.experiment.studies.layout import Manifest, Point, point_text, value_text
 from cellcache.experiment.studies.study import Study, metric_named, read_study
 from cellcache.topology.errors import InputError

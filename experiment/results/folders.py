@@ -119,3 +119,14 @@ def plain(value: Any) -> Any:
 
 def write_json(path: Path, data: Any) -> None:
     write_whole(path, json.dumps(plain(data), indent=1, allow_nan=False) + "\n")
+
+
+def write_output(path: Path, content: str | bytes, overwrite: bool) -> Path:
+    if path.is_dir():
+        raise InputError(f"--out {path} is a folder; give a file's name")
+    if os.path.lexists(path) and not overwrite:
+        raise InputError(f"{path} exists; choose another --out, or add --overwrite")
+    with writing(path):
+        make_folder(path.parent)
+    write_whole(path, content)
+    return path

@@ -11,7 +11,7 @@ from cellcache.controller.planning.state import NetworkState
 from cellcache.controller.store import Store, capacity_bytes
 from cellcache.experiment.simulator.clock import Clock
 from cellcache.experiment.simulator.fetch import Fetch, Pull
-from cellcache.experiment.simulator.network import Network
+from cellcache.experiment.simulator.network import SimulatedNetwork
 
 _Key = tuple[str, str, int]
 """A station, a content and a segment."""
@@ -21,7 +21,7 @@ class Caches:
     """Real contents are streamed: a miss flows on to its askers as it arrives. Generated segments are so
     small that they are passed on whole."""
 
-    def __init__(self, core: NetworkState, network: Network, clock: Clock) -> None:
+    def __init__(self, core: NetworkState, network: SimulatedNetwork, clock: Clock) -> None:
         self._core, self._network, self._clock = core, network, clock
         self._origin, self._streams = core.layout.origin, bool(core.layout.segment_sizes)
         self._stores = {
@@ -224,7 +224,7 @@ class Caches:
     def _reroute(self) -> None:
         """A connection follows the path between its two ends, wherever the plan has moved that."""
         planned: dict[tuple[str, str], list[Route]] = {}
-        for route in self._core.routes_in_force():
+        for _, _, route in self._core.memory.routes_in_force():
             planned.setdefault((route[0], route[-1]), []).append(route)
         for fetch in self._sending:
             routes = planned.get((fetch.route[0], fetch.route[-1]))

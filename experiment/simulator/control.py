@@ -9,8 +9,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from cellcache.controller.plan import Route
 from cellcache.controller.planning.decide import Decision, Problem
+from cellcache.controller.planning.memory import RouteUse
 from cellcache.controller.planning.state import NetworkState
 from cellcache.experiment.results.tables import FlowRow, MetricRow, PlanRow, Row
 from cellcache.experiment.simulator.caches import Caches
@@ -37,7 +37,7 @@ class Control:
         """If `instant`, plans take no time."""
         self._core, self._caches, self._clock = core, caches, clock
         self._record, self._instant = record, instant
-        self._paths: set[tuple[str, str, str, Route]] = set()
+        self._paths: set[RouteUse] = set()
         self._back_s = 0.0
         self._busy = self._asked_again = False
         self.problem: Problem | None = None
@@ -87,16 +87,10 @@ class Control:
             self._clock.at(now_s + self._set_up_s(problem, decision), partial(self._enforce, decision))
 
     def log_paths(self) -> None:
-        memory, now_s = self._core.memory, self._clock.now_s
-        paths = {("request", name, r.content, r.route) for name, r in memory.requests.items() if r.route}
-        for by_content in memory.fills.values():
-            for content, fills in by_content.items():
-                for fill in fills:
-                    paths.add(("fill", "", content, fill.route))
-        for ways in memory.pieces.ways.values() if memory.pieces else ():
-            paths.update([("fill", "", "", way.route) for way in ways])
+        now_s, paths = self._clock.now_s, set(self._core.memory.routes_in_force())
         for change, changed in (("add", paths - self._paths), ("remove", self._paths - paths)):
-            for purpose, request, content, route in sorted(changed):
+            for request, content, route in sorted(changed):
+                purpose = "request" if request else "fill"
                 self._record(FlowRow(now_s, change, purpose, request, content, ">".join(route)))
         self._paths = paths
 

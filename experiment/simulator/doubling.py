@@ -6,13 +6,13 @@ from itertools import pairwise
 
 from cellcache.controller.plan import Route
 from cellcache.experiment.simulator.clock import Clock
-from cellcache.experiment.simulator.links import Links
+from cellcache.experiment.simulator.links import LinkModel
 from cellcache.topology.scenario.spec import ORIGIN
 from cellcache.topology.world.background import Direction
 from cellcache.topology.world.world import World
 
 
-class DoublingLinks(Links):
+class DoublingLinks(LinkModel):
     """The law of the paper's simulator: a wired link's RTT doubles with about every second flow."""
 
     first_estimate_s = 0.0

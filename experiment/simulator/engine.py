@@ -13,8 +13,8 @@ from cellcache.experiment.results.tables import EventRow, IncidentRow, LatencyRo
 from cellcache.experiment.simulator.caches import Caches
 from cellcache.experiment.simulator.clock import Clock
 from cellcache.experiment.simulator.control import Control
-from cellcache.experiment.simulator.network import Network
-from cellcache.experiment.simulator.users import Reader, Surroundings
+from cellcache.experiment.simulator.network import SimulatedNetwork
+from cellcache.experiment.simulator.request import SimulatedRequest, Surroundings
 from cellcache.topology.scenario.spec import ORIGIN, Fault
 from cellcache.topology.world.world import Event, World
 
@@ -28,7 +28,7 @@ class Engine:
         self._wires = [(link.a, link.b) for link in world.links]
         self._clock, self._core = Clock(), NetworkState(layout_of(world))
         self._core.memory.outcomes = counter.totals
-        self._network = Network(world, self._clock)
+        self._network = SimulatedNetwork(world, self._clock)
         self._core.rtts = self._network
         self._caches = Caches(self._core, self._network, self._clock)
         self._instant = not self._network.links.first_estimate_s
@@ -43,7 +43,7 @@ class Engine:
             self.control,
             counter.record,
         )
-        self._readers: dict[str, Reader] = {}
+        self._requests: dict[str, SimulatedRequest] = {}
         self._faults: list[Fault] = []
         self._holdings = HoldingsLog()
         self._closed_bytes = 0
@@ -54,14 +54,14 @@ class Engine:
 
         It returns False, instead, once the last request has ended.
         """
-        clock, readers, event_s = self._clock, self._readers, self._scenario.event_s
-        routes = [route for reader in readers.values() if (route := reader.request.route)]
-        for reader in [reader for reader in readers.values() if reader.over(clock.now_s)]:
-            self._close(reader)
-        if event.index >= self._scenario.events and not readers:
+        clock, requests, event_s = self._clock, self._requests, self._scenario.event_s
+        routes = [route for request in requests.values() if (route := request.planned.route)]
+        for request in [request for request in requests.values() if request.over(clock.now_s)]:
+            self._close(request)
+        if event.index >= self._scenario.events and not requests:
             self.control.log_paths()
             return False
-        happening = readers or event.arrivals or event.faults or self._faults or clock.pending()
+        happening = requests or event.arrivals or event.faults or self._faults or clock.pending()
         if busy := happening or not self.control.at_rest:
             if self._core.layout.titles:
                 self._read_loads()
@@ -74,7 +74,7 @@ class Engine:
         yield from self._run_until((event.index + 1) * event_s)
         if busy:
             self._storage_use = self._core.storage_use()
-        delivered_bytes = self._closed_bytes + sum([reader.delivered_bytes for reader in readers.values()])
+        delivered_bytes = self._closed_bytes + sum([request.delivered_bytes for request in requests.values()])
         totals = (self._caches.origin_bytes, self._caches.fill_bytes, delivered_bytes)
         self._record(EventRow(event.index, clock.now_s, self._storage_use, *totals, None))
         return True
@@ -88,8 +88,8 @@ class Engine:
         return self._core.problem(self._clock.now_s, deadline=False)
 
     def interrupt(self) -> None:
-        for reader in list(self._readers.values()):
-            self._close(reader)
+        for request in list(self._requests.values()):
+            self._close(request)
 
     def _run_until(self, time_s: float) -> Iterator[Problem]:
         self._clock.run_until(time_s)
@@ -98,12 +98,12 @@ class Engine:
             self._clock.run_until(time_s)
 
     def _begin(self, event: Event) -> Iterator[Problem]:
-        clock, core, readers = self._clock, self._core, self._readers
-        watching = {reader.arrival.user for reader in readers.values()}
+        clock, core, requests = self._clock, self._core, self._requests
+        watching = {request.arrival.user for request in requests.values()}
         for arrival in event.arrivals:
             core.open(arrival.id, arrival.user, arrival.content, request_class=arrival.request_class)
-            readers[arrival.id] = Reader(arrival, core.memory.requests[arrival.id], self._around)
-        cells = event.cells_of(list({reader.arrival.user: None for reader in readers.values()}))
+            requests[arrival.id] = SimulatedRequest(arrival, core.memory.requests[arrival.id], self._around)
+        cells = event.cells_of(list({request.arrival.user: None for request in requests.values()}))
         moved = {user for user, links in cells.items() if core.attach(user, [k.station for k in links])}
         self._network.start_event(clock.now_s, event, cells)
         self._network.links.follow_rates()
@@ -113,8 +113,8 @@ class Engine:
             core.viewings.radio_mbps = {
                 u: {k.station: k.rate_mbps for k in links} for u, links in cells.items()
             }
-            for reader in readers.values():
-                reader.report()
+            for request in requests.values():
+                request.report()
         self.control.plan()
         if self.control.problem:
             yield self.control.problem
@@ -136,11 +136,11 @@ class Engine:
         if self.control.heeds_rtts:
             self.control.plan()
 
-    def _close(self, reader: Reader) -> None:
-        self._around.record(reader.row())
-        self._closed_bytes += reader.delivered_bytes
-        self._core.close(reader.arrival.id)
-        del self._readers[reader.arrival.id]
+    def _close(self, request: SimulatedRequest) -> None:
+        self._around.record(request.row())
+        self._closed_bytes += request.delivered_bytes
+        self._core.close(request.arrival.id)
+        del self._requests[request.arrival.id]
 
     def _apply_faults(self, faults: list[Fault]) -> None:
         core, network, now_s = self._core, self._network, self._clock.now_s
@@ -166,13 +166,13 @@ class Engine:
         now_s, network, miss_rtt_ms = self._clock.now_s, self._network, self._scenario.simulation.miss_rtt_ms
         record, index, ping_ms = self._record, event.index, network.links.ping_ms
         radio: dict[tuple[str, str], None] = {}
-        for name, reader in self._readers.items():
-            route, rtt_ms = reader.request.route or ("",), None
+        for name, request in self._requests.items():
+            route, rtt_ms = request.planned.route or ("",), None
             if route[0] and network.carries(route):
                 flat = miss_rtt_ms is not None and route[0] == ORIGIN
                 rtt_ms = miss_rtt_ms if flat else ping_ms(now_s, route)
                 radio[route[-2], route[-1]] = None
-            source = route[0] and (reader.holder or route[0])
+            source = route[0] and (request.holder or route[0])
             record(LatencyRow(index, name, source, ">".join(route), rtt_ms))
         for row in self._holdings.changes(index, self._core.memory.holdings):
             record(row)

@@ -51,7 +51,7 @@ class Transfer:
     rate_mbps: float = 0.0
 
 
-class Links(ABC):
+class LinkModel(ABC):
     """Every wired link, and the radio links of the users who have a request."""
 
     first_estimate_s: float

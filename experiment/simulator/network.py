@@ -7,7 +7,7 @@ from cellcache.controller.plan import Route
 from cellcache.controller.planning.rtt import LinkKey, RttTable, link_key
 from cellcache.experiment.simulator.clock import Clock
 from cellcache.experiment.simulator.doubling import DoublingLinks
-from cellcache.experiment.simulator.links import Lane, Links
+from cellcache.experiment.simulator.links import Lane, LinkModel
 from cellcache.experiment.simulator.queues import QueueLinks
 from cellcache.experiment.simulator.sharing import SharingLinks
 from cellcache.topology.scenario.spec import ORIGIN, Fault
@@ -17,12 +17,12 @@ from cellcache.topology.world.world import Event, World
 _MODELS = {"queue": QueueLinks, "sharing": SharingLinks, "doubling": DoublingLinks}
 
 
-class Network(RttTable):
+class SimulatedNetwork(RttTable):
     """It stands in for the core's RTT table, and works out a link's last probes only when asked."""
 
     def __init__(self, world: World, clock: Clock) -> None:
         super().__init__()
-        self.links: Links = _MODELS[world.scenario.simulation.link_model](world, clock)
+        self.links: LinkModel = _MODELS[world.scenario.simulation.link_model](world, clock)
         radio = world.scenario.radio
         self._airs = {site.id: Lane(0, radio.rate_mbps) for site in world.stations if radio.shared_airtime}
         self.down_links: set[LinkKey] = set()

@@ -9,7 +9,7 @@ from cellcache.controller.plan import Route
 from cellcache.controller.planning.rtt import WINDOW
 from cellcache.experiment.simulator.clock import Clock
 from cellcache.experiment.simulator.fitted import EXCHANGE_S, LOST_AGAIN, PROBE_ERROR_MS, TAIL_PACKETS
-from cellcache.experiment.simulator.links import Lane, Links
+from cellcache.experiment.simulator.links import Lane, LinkModel
 from cellcache.topology.world.background import Direction
 from cellcache.topology.world.world import World
 
@@ -32,7 +32,7 @@ def probe_after(time_s: float) -> int:
     return int(time_s / PROBE_INTERVAL_S + 0.5)
 
 
-class QueueLinks(Links):
+class QueueLinks(LinkModel):
     """The emulation's links, a segment at a time: each direction is a token bucket behind a bounded FIFO."""
 
     first_estimate_s = PROBE_INTERVAL_S

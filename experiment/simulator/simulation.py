@@ -37,7 +37,7 @@ def _in_batches(events: Iterator[Event]) -> Iterator[Event]:
         yield from list(islice(events, _BATCH_EVENTS))
 
 
-class Run:
+class SimulatedRun:
     """One simulation, which stops wherever the controller needs a plan."""
 
     def __init__(
@@ -105,7 +105,7 @@ def simulate(
     events are done. Raises RunError if the policy fails or one of its plans breaks a constraint.
     """
     chosen = policy if isinstance(policy, Policy) else policy_in(scenario, policy)
-    run = Run(scenario, chosen.name, out, progress)
+    run = SimulatedRun(scenario, chosen.name, out, progress)
     chosen.warm_up(run.engine.options())
     try:
         while problem := run.next_problem():

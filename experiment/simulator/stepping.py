@@ -9,7 +9,7 @@ from cellcache.controller.outcomes import Outcomes
 from cellcache.controller.plan import Context, Plan
 from cellcache.controller.planning.decide import Problem
 from cellcache.experiment.results.recorder import Results, prepare_folder
-from cellcache.experiment.simulator.simulation import Run
+from cellcache.experiment.simulator.simulation import SimulatedRun
 from cellcache.topology.errors import InputError
 from cellcache.topology.scenario.loading import load_scenario, with_settings
 from cellcache.topology.scenario.spec import Scenario
@@ -41,7 +41,7 @@ class Simulation:
         chosen = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
         chosen = with_settings(chosen, {} if seed is None else {"seed": seed})
         folder = None if out is None else prepare_folder(Path(out), chosen, name, overwrite)
-        self._run = Run(chosen, name, folder)
+        self._run = SimulatedRun(chosen, name, folder)
         self._totals = Outcomes()
         self._unanswered = False
 

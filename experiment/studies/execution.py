@@ -21,7 +21,7 @@ from cellcache.experiment.studies.earlier import STUDY_FILES, clear_study, resum
 from cellcache.experiment.studies.held_policies import held_source, policy_copies
 from cellcache.experiment.studies.layout import ERROR_FILE, Manifest, point_folder
 from cellcache.experiment.studies.manifest import at_point
-from cellcache.experiment.studies.runners.job import Job, Outcome, packed
+from cellcache.experiment.studies.runners.job import JobResult, StudyJob, packed
 from cellcache.experiment.studies.study import Run, Study, write_tables
 from cellcache.topology.errors import InputError
 from cellcache.topology.scenario.loading import load_stored
@@ -29,7 +29,7 @@ from cellcache.topology.scenario.spec import Scenario
 
 Progress = Callable[[int, int, Path], None]
 """Told how many runs have ended, how many there are, and the study's folder."""
-Runner = Callable[[Sequence[Job]], Generator[tuple[Job, Outcome], None, None]]
+Runner = Callable[[Sequence[StudyJob]], Generator[tuple[StudyJob, JobResult], None, None]]
 
 
 @contextmanager
@@ -56,7 +56,7 @@ def _share(original: Path, link: Path, content: bytes) -> bool:
     return False
 
 
-def _store(study_folder: Path, folder: Path, outcome: Outcome) -> None:
+def _store(study_folder: Path, folder: Path, outcome: JobResult) -> None:
     with writing(folder):
         make_folder(folder)
         # The summary goes last: it is what marks a run as finished.
@@ -97,12 +97,12 @@ def held_scenarios(folder: Path, manifest: Manifest) -> dict[Path, Scenario]:
     return found
 
 
-def _jobs(study: Study, runs: Sequence[Run]) -> list[Job]:
+def _jobs(study: Study, runs: Sequence[Run]) -> list[StudyJob]:
     manifest = study.manifest
     scenarios = held_scenarios(study.folder, manifest)
     sources = {name: held_source(study.folder, name, policy) for name, policy in manifest.sources.items()}
     return [
-        Job(
+        StudyJob(
             scenarios[point_folder(run.point)],
             run.seed,
             sources[run.policy],

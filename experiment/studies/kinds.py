@@ -31,7 +31,7 @@ def _listed(policies: Sequence[str | Path]) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Running:
+class RunOptions:
     """How a study's runs are to be carried out."""
 
     emulate: bool = False
@@ -68,7 +68,7 @@ def _carry_out(
     scenario: Scenario | str | Path,
     policies: Sequence[str | Path],
     seeds: int | Iterable[int] | None,
-    running: Running,
+    running: RunOptions,
     out: str | Path | None,
     overwrite: bool,
     progress: Progress | None,
@@ -115,7 +115,7 @@ def compare(
     An `out` that holds the same comparison is resumed. A run that fails is marked in `Study.runs`.
     `command` is kept in the study, to say how it was started.
     """
-    running = Running(emulate, repeat_untrusted, slowdown, jobs)
+    running = RunOptions(emulate, repeat_untrusted, slowdown, jobs)
     return _carry_out(
         "comparison", scenario, policies, seeds, running, out, overwrite, progress, command, baseline
     )
@@ -147,7 +147,7 @@ def sweep(
     for key, values in parameters.items():
         if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
             raise InputError(f"{key}: {values!r} is one value; give a list of them")
-    running = Running(emulate, repeat_untrusted, slowdown, jobs, scheduler)
+    running = RunOptions(emulate, repeat_untrusted, slowdown, jobs, scheduler)
     return _carry_out(
         "sweep", scenario, policies, seeds, running, out, overwrite, progress, command, baseline, parameters
     )
@@ -163,7 +163,7 @@ def reproduce(
     command: str | None = None,
 ) -> Study:
     """Simulate the paper's three policies under the settings of its published figures."""
-    policies, running = list(PUBLISHED), Running(jobs=jobs)
+    policies, running = list(PUBLISHED), RunOptions(jobs=jobs)
     return _carry_out(
         "reproduction", "paper-published", policies, seeds, running, out, overwrite, progress, command
     )

@@ -10,7 +10,7 @@ from cellcache.experiment.results.metrics import lookup
 from cellcache.experiment.studies.execution import Progress, conduct, held_scenarios
 from cellcache.experiment.studies.held_policies import digest, held_source, policy_copies
 from cellcache.experiment.studies.intervals import paired
-from cellcache.experiment.studies.kinds import Running
+from cellcache.experiment.studies.kinds import RunOptions
 from cellcache.experiment.studies.layout import HeldPolicy, held_folder, point_folder, point_text
 from cellcache.experiment.studies.manifest import BY_NAME, VERSION, check_runs, fingerprints_of
 from cellcache.experiment.studies.runners.emulated import check_can_emulate
@@ -55,7 +55,7 @@ def rerun(
         and Path(out, "study.json").exists()
     ):
         raise InputError(f"--out {out} is the study that is to be repeated; choose another folder")
-    running = Running(manifest.mode == "emulated", jobs=jobs, scheduler=scheduler)
+    running = RunOptions(manifest.mode == "emulated", jobs=jobs, scheduler=scheduler)
     sources, scenarios = _sources(original), held_scenarios(folder, manifest)
     policies = [held_source(folder, name, policy) for name, policy in sources.items()]
     if library is not None:

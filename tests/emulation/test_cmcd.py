@@ -9,7 +9,7 @@ from multidict import CIMultiDict
 
 from cellcache.controller.inventory import load_inventory
 from cellcache.emulation.agents.gateway.cmcd import Cmcd, read_cmcd
-from cellcache.emulation.agents.gateway.screen import Place, Screen
+from cellcache.emulation.agents.gateway.screen import PieceOfTitle, Screen
 from cellcache.emulation.agents.library import library_of
 from support.lone.cdn import INVENTORY
 from support.media import write
@@ -39,7 +39,7 @@ def shown(*requests, end_s=100, waiting=False):
     seen = []
     screen = Screen(lambda _, one: seen.append((one.piece, one.bitrate_mbps, round(one.stalled_s, 2))))
     for asked_s, came_s, piece, buffer_s, *more in requests:
-        place = Place(piece, 2 * piece, 2 * piece + 2, 3 if "high" in more else 1)
+        place = PieceOfTitle(piece, 2 * piece, 2 * piece + 2, 3 if "high" in more else 1)
         screen.asks(asked_s, said := Cmcd("s", "", "v", None, buffer_s, "starved" in more), place)
         if came_s:
             screen.answered(came_s, said, place, whole="dropped" not in more)

@@ -6,13 +6,14 @@ import re
 
 import pytest
 
+from cellcache.controller.timeouts import timeouts_for
 from cellcache.emulation.agents import fetcher
 from cellcache.emulation.agents.arriving import Arriving
 from cellcache.emulation.agents.content import FetchFailed
-from cellcache.emulation.agents.library import Question
+from cellcache.emulation.agents.library import SegmentLocation
 
 DATA = random.Random(1).randbytes(100_000)
-QUESTION = Question("/segments/0-0", None, len(DATA))
+QUESTION = SegmentLocation("/segments/0-0", None, len(DATA))
 
 
 def answer(first_byte=None, stop=None, length=None):
@@ -38,7 +39,10 @@ def fetch_in_turn(monkeypatch, *answers):
 
         async with await asyncio.start_server(serve, "127.0.0.1") as server:
             monkeypatch.setattr(fetcher, "PORT", server.sockets[0].getsockname()[1])
-            client, reading = fetcher.Fetcher(None, "127.0.0.1", None, 10), asyncio.create_task(read())
+            client, reading = (
+                fetcher.Fetcher(None, "127.0.0.1", None, timeouts_for(10)),
+                asyncio.create_task(read()),
+            )
             for _ in answers:
                 (result,) = await asyncio.gather(
                     client.fetch("127.0.0.1", ["source"], QUESTION, arriving), return_exceptions=True

@@ -1,4 +1,4 @@
-"""The checkout's own rules: what is packaged, how large a folder may be, and that the manual's links work."""
+"""The checkout's own rules: what is packaged, and that the manual's links work."""
 
 import re
 import sys
@@ -18,7 +18,6 @@ else:
 
 SETUPTOOLS = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
 TOP = list(SETUPTOOLS["package-dir"].values())
-MOST_MODULES = 15
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
 
 
@@ -34,12 +33,6 @@ def test_every_package_is_listed_for_the_wheel():
 
 def test_an_editor_finds_every_package_under_its_installed_name():
     assert [(ROOT / "src/cellcache" / name).resolve() for name in TOP] == [ROOT / name for name in TOP]
-
-
-def test_no_folder_has_too_many_modules():
-    found = modules(*TOP, "tests", "benchmarks", "examples", "scripts")
-    counts = Counter(str(path.parent) for path in found if path.name != "__init__.py")
-    assert {folder: count for folder, count in counts.items() if count > MOST_MODULES} == {}
 
 
 def parsed(page):

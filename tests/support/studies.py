@@ -7,7 +7,7 @@ from cellcache.experiment.results.recorder import Recorder
 from cellcache.experiment.simulator.simulation import simulate
 from cellcache.experiment.studies.execution import conduct
 from cellcache.experiment.studies.manifest import design
-from cellcache.experiment.studies.runners.job import Outcome, run_job
+from cellcache.experiment.studies.runners.job import JobResult, run_job
 from cellcache.topology.scenario.loading import load_scenario
 
 SMALL = load_scenario("tiny", {"events": 4, "requests.rate": 2})
@@ -34,7 +34,7 @@ def posing_as_emulations(**extra_by_seed):
                 for row in rows:
                     recorder.add(row._replace(wait_ms=row.wait_ms + 1) if name == "segments" else row)
             recorder.finish(**{"fidelity": {"ok": True}, **extra_by_seed.get(f"seed{job.seed}", {})})
-            yield job, Outcome()
+            yield job, JobResult()
 
     return runner
 

@@ -125,7 +125,7 @@ def _network(draft: Draft, job: Import, users: Places | None, moves: Movements |
 
 def _timeline(
     draft: Draft, job: Import, frame: Frame, log: RequestLog | None, moves: Movements | None
-) -> demand.Demand | None:
+) -> demand.DemandPeaks | None:
     """Put the requests and the movements on the events' clock."""
     account, scenario = draft.account, draft.scenario
     moves_start_s = float(moves.times_s.min()) if moves else 0.0

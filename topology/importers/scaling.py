@@ -3,7 +3,7 @@
 import math
 
 from cellcache.topology.importers.draft import Draft, rounded
-from cellcache.topology.importers.requests.demand import Demand
+from cellcache.topology.importers.requests.demand import DemandPeaks
 from cellcache.topology.scenario.capacity import capacity
 from cellcache.topology.world.network import build_network
 from cellcache.topology.world.segments import MAX_SEGMENTS
@@ -15,7 +15,7 @@ _EXACT_STATIONS = 64
 _PATIENT_ROUND_TRIPS = 100
 
 
-def fit(draft: Draft, demand: Demand | None) -> None:
+def fit(draft: Draft, demand: DemandPeaks | None) -> None:
     """`demand` is None when the requests are drawn, not replayed."""
     scenario, assumed = draft.scenario, draft.account.assumed
     duration_s = scenario.requests.duration_events * scenario.event_s
@@ -23,7 +23,7 @@ def fit(draft: Draft, demand: Demand | None) -> None:
     if demand is None:
         sizes_mb = [content.size_mb for content in scenario.library.contents] or scenario.library.sizes_mb
         open_requests = scenario.requests.rate * scenario.requests.duration_events
-        demand = Demand(
+        demand = DemandPeaks(
             open_requests * sum(sizes_mb) / len(sizes_mb), max(sizes_mb), 1 / scenario.users.count
         )
         most = scenario.scale.bytes_per_mb

@@ -16,7 +16,7 @@ _MEDIA_ENDINGS = (*FILM_ENDINGS, ".ts", ".m4s", ".m4a", ".aac")
 _MOST_SIDE_FILE_BYTES = 1_000_000
 
 
-class _Reading(NamedTuple):
+class _ReadTitle(NamedTuple):
     entry: str
     streams: list[Stream]
     title: TitleFiles
@@ -60,7 +60,7 @@ _remembered = lru_cache(maxsize=64)(_read)
 """A scenario is read several times before it runs, and a long film takes a second."""
 
 
-def _both_ways(folder: Path, files: Files) -> tuple[dict[str, _Reading], dict[str, InputError]]:
+def _both_ways(folder: Path, files: Files) -> tuple[dict[str, _ReadTitle], dict[str, InputError]]:
     """By the name at which its players start, each way of giving the film that works, and each that fails."""
     tops = [name for name, (path, _) in files.items() if "/" not in name and starts_title(name, path)]
     readings, errors = {}, {}
@@ -70,7 +70,7 @@ def _both_ways(folder: Path, files: Files) -> tuple[dict[str, _Reading], dict[st
             reader = Dash(title) if alias == MANIFEST else Hls(title)
             try:
                 entry = reader.entry(own)
-                readings[alias] = _Reading(entry, reader.streams(entry), title)
+                readings[alias] = _ReadTitle(entry, reader.streams(entry), title)
             except InputError as error:
                 errors[alias] = error
     return readings, errors

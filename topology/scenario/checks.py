@@ -12,7 +12,7 @@ from cellcache.topology.scenario.rate_traces import read_rate_traces
 from cellcache.topology.scenario.side_files import read_library, read_mobility, read_requests, user_index
 from cellcache.topology.scenario.spec import ORIGIN, Scenario
 from cellcache.topology.schema import known, unique
-from cellcache.topology.world.network import Site, WiredLink, build_network
+from cellcache.topology.world.network import LocatedStation, WiredLink, build_network
 from cellcache.topology.world.rules.registry import compiled
 from cellcache.topology.world.segments import MAX_SEGMENTS, segment_count, wire_bytes
 
@@ -66,7 +66,7 @@ def _listed_network(scenario: Scenario) -> None:
         )
 
 
-def _network(scenario: Scenario) -> tuple[list[Site], list[WiredLink]]:
+def _network(scenario: Scenario) -> tuple[list[LocatedStation], list[WiredLink]]:
     spec = scenario.network
     count = len(spec.stations) or spec.macro_cells * (spec.small_cells_per_macro + 1)
     _at_most("network", count, MAX_STATIONS, "stations")

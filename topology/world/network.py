@@ -9,7 +9,7 @@ from cellcache.topology.scenario.spec import ORIGIN, LinkSpec, NetworkSpec, Scen
 
 
 @dataclass(frozen=True)
-class Site:
+class LocatedStation:
     """A station, with its place on the map."""
 
     id: str
@@ -61,7 +61,7 @@ def _grid(spec: NetworkSpec) -> tuple[list[StationSpec], list[LinkSpec]]:
     return macros + smalls, links
 
 
-def build_network(scenario: Scenario) -> tuple[list[Site], list[WiredLink]]:
+def build_network(scenario: Scenario) -> tuple[list[LocatedStation], list[WiredLink]]:
     spec = scenario.network
     stations, link_specs = (list(spec.stations), list(spec.links)) if spec.stations else _grid(spec)
     sites = []
@@ -72,7 +72,7 @@ def build_network(scenario: Scenario) -> tuple[list[Site], list[WiredLink]]:
             storage_mb = spec.macro_storage_mb if macro else spec.small_storage_mb
         if radius_m is None:
             radius_m = 0 if macro else scenario.radio.radius_m
-        sites.append(Site(station.id, station.kind, station.x_m, station.y_m, storage_mb, radius_m))
+        sites.append(LocatedStation(station.id, station.kind, station.x_m, station.y_m, storage_mb, radius_m))
     macros = {site.id for site in sites if site.kind == "macro"}
     links = []
     for link in link_specs:

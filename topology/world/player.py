@@ -13,9 +13,9 @@ from typing import Any
 
 from cellcache.topology.media.layout import Media
 from cellcache.topology.scenario.viewing import ViewersSpec
-from cellcache.topology.world.playback import Playback, Seen, Viewer
 from cellcache.topology.world.rules.registry import rule_of
 from cellcache.topology.world.rules.view import View
+from cellcache.topology.world.viewer import Seen, SteadyViewer, Viewer
 from cellcache.topology.world.workload import Arrival
 
 _ALIGNED_S = 0.1  # Rungs whose pieces start this close together are taken to be in step.
@@ -29,7 +29,7 @@ def viewer_of(
     """Only a title can be played. Anything else is read at an even pace."""
     if spec.plays and media and media.ladder:
         return Player(arrival, media, spec.buffer_s, start_s, duration_s, spec)
-    return Playback(arrival, segments, start_s, duration_s)
+    return SteadyViewer(arrival, segments, start_s, duration_s)
 
 
 class Player(Viewer):

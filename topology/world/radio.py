@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from cellcache.topology.scenario.spec import RadioSpec
-from cellcache.topology.world.network import Site
+from cellcache.topology.world.network import LocatedStation
 
 Points = NDArray[np.float64]
 """One row of x and y, in metres, for each user."""
@@ -26,7 +26,7 @@ class RadioLink(NamedTuple):
 
 
 class Coverage:
-    def __init__(self, sites: Sequence[Site], radio: RadioSpec) -> None:
+    def __init__(self, sites: Sequence[LocatedStation], radio: RadioSpec) -> None:
         self._radio = radio
         self._cells = [site for site in sites if site.radius_m > 0]
         self._centres = np.array([(cell.x_m, cell.y_m) for cell in self._cells])

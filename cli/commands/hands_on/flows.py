@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from cellcache.cli.flow_lines import flow_line
 from cellcache.cli.options import RunOption
+from cellcache.cli.printing import flow_line
 
 
 def _print_paths(state: dict[str, Any], as_json: bool) -> None:

@@ -99,8 +99,8 @@ def table(
     """Write a study's means as a LaTeX table, for the booktabs package."""
     from cellcache.cli.printing import console, say
     from cellcache.experiment.report.latex import latex_table
-    from cellcache.experiment.report.output import write_output
     from cellcache.experiment.report.text_tables import warnings
+    from cellcache.experiment.results.folders import write_output
     from cellcache.experiment.studies.study import read_study
 
     study = read_study(folder)

@@ -10,6 +10,7 @@ from statistics import median
 
 from cellcache.controller.plan import Context, Route
 from cellcache.controller.policies.adaptive.weights import Weights
+from cellcache.controller.policies.parameters import updated
 from cellcache.controller.policies.routing import Routes
 from cellcache.topology.snapshot import Link, Snapshot
 
@@ -24,7 +25,7 @@ class LinkPrices:
 
     def __init__(self, snapshot: Snapshot, context: Context) -> None:
         self._snapshot, self._context = snapshot, context
-        self.weights = Weights.of(context.params)
+        self.weights = updated(Weights(), context.params)
         self._load_mb_s: dict[tuple[str, str], float] = defaultdict(float)
         self._priced_mb_s: dict[tuple[str, str], float] = {}
         self._routes: Routes | None = None

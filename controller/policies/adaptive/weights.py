@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from cellcache.controller.policies.by_pieces.steering import PieceWeights
+from cellcache.controller.policies.parameters import updated
 
 
 class Weights(NamedTuple):
@@ -27,13 +28,9 @@ class Weights(NamedTuple):
     ahead_waste: float = 0.5
     """What reading ahead wastes, as a share of what pulling the whole would."""
 
-    @classmethod
-    def of(cls, params: Mapping[str, Any]) -> "Weights":
-        """A policy that calls `adaptive.plan` may have none of them, and others of its own."""
-        return cls(**{name: params[name] for name in cls._fields if name in params})
-
 
 def check_params(params: Mapping[str, Any]) -> None:
-    for name, weight in (Weights.of(params)._asdict() | PieceWeights.of(params)._asdict()).items():
+    weights = updated(Weights(), params)._asdict() | updated(PieceWeights(), params)._asdict()
+    for name, weight in weights.items():
         if not 0 <= weight <= 1e6:
             raise ValueError(f"{name} is {weight:g}; give a number from 0 to 1,000,000")

@@ -7,14 +7,14 @@ would bring its next pieces soonest.
 
 import math
 from collections import Counter
-from collections.abc import Mapping
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from cellcache.controller.pieces.plan import Pieces, Way
 from cellcache.controller.pieces.viewings import Viewing
 from cellcache.controller.plan import Candidate, Context, Plan, Route
 from cellcache.controller.policies.by_pieces.standing import Standing
+from cellcache.controller.policies.parameters import updated
 from cellcache.topology.snapshot import Link, Request, Snapshot
 
 _BUSY_SHARE = 0.1  # Other traffic above this share of a link is taken to be a flow that competes for it.
@@ -45,15 +45,11 @@ class PieceWeights(NamedTuple):
     stay: float = 0.1
     """A viewer keeps its cell until the other is faster by this share."""
 
-    @classmethod
-    def of(cls, params: Mapping[str, Any]) -> "PieceWeights":
-        return cls(**{name: params[name] for name in cls._fields if name in params})
-
 
 class Steering:
     def __init__(self, snapshot: Snapshot, context: Context) -> None:
         self._snapshot, self._context = snapshot, context
-        self._weights = weights = PieceWeights.of(context.params)
+        self._weights = weights = updated(PieceWeights(), context.params)
         self._room_mbps: dict[tuple[str, str], float] = {}
         self._costs: dict[tuple[str, str], float] = {}
         for link, load in context.loads.items():

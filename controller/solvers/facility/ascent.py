@@ -7,7 +7,7 @@ import numpy as np
 
 from cellcache.controller.solvers.facility.lagrangian import Pace, auction, cheapest, lower_bound
 from cellcache.controller.solvers.facility.local_search import improve
-from cellcache.controller.solvers.facility.offers import Copies, Offers
+from cellcache.controller.solvers.facility.offers import BoundedPlacement, Offers
 from cellcache.controller.solvers.jit import Flags, Floats
 from cellcache.controller.solvers.milp import GAP
 
@@ -41,8 +41,10 @@ class Ascent:
     def done(self) -> bool:
         return self.gap <= GAP or perf_counter() >= self.stop_s
 
-    def copies(self) -> Copies:
-        return Copies(self.offers.station[self.chosen], self.offers.content[self.chosen], self.bound)
+    def copies(self) -> BoundedPlacement:
+        return BoundedPlacement(
+            self.offers.station[self.chosen], self.offers.content[self.chosen], self.bound
+        )
 
     def run(
         self,

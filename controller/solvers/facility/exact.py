@@ -14,7 +14,7 @@ from cellcache.controller.solvers import milp
 from cellcache.controller.solvers.facility import branching, fast
 from cellcache.controller.solvers.facility.ascent import Ascent
 from cellcache.controller.solvers.facility.lagrangian import forcing_costs
-from cellcache.controller.solvers.facility.offers import Copies, Problem, owners
+from cellcache.controller.solvers.facility.offers import BoundedPlacement, FacilityProblem, owners
 from cellcache.controller.solvers.facility.reduced_milp import build_remnant
 from cellcache.topology.errors import InputError
 
@@ -26,7 +26,7 @@ WORK = 1_000_000_000
 """A longer auction is tried only if its rounds times the entries stay under this."""
 
 
-def solve(problem: Problem, solver: Solver, stop_s: float) -> Copies:
+def solve(problem: FacilityProblem, solver: Solver, stop_s: float) -> BoundedPlacement:
     if problem.most_entries > fast.MOST_ENTRIES:
         if stop_s < np.inf:
             return fast.solve(problem, stop_s)
@@ -45,7 +45,7 @@ def solve(problem: Problem, solver: Solver, stop_s: float) -> Copies:
     return copies._replace(bound=max(proven, copies.bound))
 
 
-def _by_remnants(problem: Problem, ascent: Ascent, solver: Solver, stop_s: float) -> Copies:
+def _by_remnants(problem: FacilityProblem, ascent: Ascent, solver: Solver, stop_s: float) -> BoundedPlacement:
     offers, owner = ascent.offers, owners(ascent.offers)
     priced = ascent.bound
     for number, (rounds, harvests, enough) in enumerate(AUCTIONS):

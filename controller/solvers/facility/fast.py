@@ -2,7 +2,7 @@
 
 from cellcache.controller.solvers.facility import shortlist
 from cellcache.controller.solvers.facility.ascent import Ascent
-from cellcache.controller.solvers.facility.offers import Copies, Problem
+from cellcache.controller.solvers.facility.offers import BoundedPlacement, FacilityProblem
 
 MOST_ENTRIES = 16_000_000
 """Beyond this many pairs of a station and a client, only a shortlist of offers is held."""
@@ -12,7 +12,7 @@ WORK = 300_000_000
 """A longer auction is tried only if its rounds times the entries stay under this."""
 
 
-def solve(problem: Problem, stop_s: float) -> Copies:
+def solve(problem: FacilityProblem, stop_s: float) -> BoundedPlacement:
     if problem.most_entries > MOST_ENTRIES:
         return shortlist.solve(problem, stop_s)
     ascent = Ascent(problem.offers(), problem.penalty, stop_s)

@@ -14,7 +14,7 @@ from cellcache.controller.solvers.facility.shortest_paths import costs_from, hos
 from cellcache.controller.solvers.jit import Flags, Floats, Ints, inner, jit, unsigned
 
 
-class Copies(NamedTuple):
+class BoundedPlacement(NamedTuple):
     """A placement, sorted by station, with a lower bound on any plan's cost, penalties included."""
 
     station: Ints
@@ -60,7 +60,7 @@ def _pool(graph: Graph, contents: Flags, cost: Floats, reached: Flags, penalty: 
                 out[content] = total
 
 
-class Problem:
+class FacilityProblem:
     """A graph, with a cost for each rejection."""
 
     def __init__(self, graph: Graph, penalty: float | None = None) -> None:

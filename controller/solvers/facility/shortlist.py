@@ -11,7 +11,7 @@ import numpy as np
 from cellcache.controller.solvers.arrays import ROUNDING
 from cellcache.controller.solvers.facility.ascent import FIRST_STEP, Ascent
 from cellcache.controller.solvers.facility.lagrangian import forcing_costs
-from cellcache.controller.solvers.facility.offers import Copies, Offers, Problem
+from cellcache.controller.solvers.facility.offers import BoundedPlacement, FacilityProblem, Offers
 from cellcache.controller.solvers.jit import Flags, Floats, Ints
 
 BLOCK_ENTRIES = 1_000_000
@@ -23,8 +23,8 @@ FIRST_STEPS = (FIRST_STEP, 0.1, 0.03)
 ROUNDS = 60
 
 
-def solve(problem: Problem, stop_s: float) -> Copies:
-    best, cost = Copies(np.zeros(0, np.int32), np.zeros(0, np.int32), 0.0), np.inf
+def solve(problem: FacilityProblem, stop_s: float) -> BoundedPlacement:
+    best, cost = BoundedPlacement(np.zeros(0, np.int32), np.zeros(0, np.int32), 0.0), np.inf
     price = None
     for first_step in (*FIRST_STEPS, None):
         offers, bound = _survey(problem, price, best, stop_s)
@@ -44,7 +44,7 @@ def solve(problem: Problem, stop_s: float) -> Copies:
 
 
 def _survey(
-    problem: Problem, price: Floats | None, best: Copies, stop_s: float
+    problem: FacilityProblem, price: Floats | None, best: BoundedPlacement, stop_s: float
 ) -> tuple[Offers | None, float]:
     """The next shortlist and the bound, unless time runs out."""
     block = max(1, BLOCK_ENTRIES // len(problem.fallback))
@@ -87,7 +87,7 @@ def _survey(
     ), bound
 
 
-def _among(offers: Offers, first: int, copies: Copies) -> Flags:
+def _among(offers: Offers, first: int, copies: BoundedPlacement) -> Flags:
     """Which of the offers, whose stations start at `first`, are among the copies."""
     begin, end = np.searchsorted(copies.station, (first, first + len(offers.room_mb)))
     flags = np.zeros(len(offers.station), bool)

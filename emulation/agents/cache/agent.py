@@ -12,18 +12,17 @@ from cellcache.controller.protocol import Directives
 from cellcache.emulation.agents.cache.backend import Backend
 from cellcache.emulation.agents.cache.cache import Cache
 from cellcache.emulation.agents.cache.content_server import ContentServer
+from cellcache.emulation.agents.cache.host import Host
 from cellcache.emulation.agents.cache.nginx_cache import NginxCache
 from cellcache.emulation.agents.cache.orders import Orders
 from cellcache.emulation.agents.cache.origin import Folder, Origin
-from cellcache.emulation.agents.cache.station import Station
 from cellcache.emulation.agents.controller_client import ControllerClient
+from cellcache.emulation.agents.gateway.requests import StockRequests
 from cellcache.emulation.agents.gateway.server import Gateway
 from cellcache.emulation.agents.gateway.sessions import Recording, Sessions
-from cellcache.emulation.agents.gateway.viewings import StockViewings
 from cellcache.emulation.agents.library import GeneratedLibrary, RealLibrary, library_of
 
 _WATCH_S = 0.1
-_RESTART_SILENCES = 3  # Long enough for the controller to notice, and to move the readers away.
 
 
 class Servers:
@@ -53,11 +52,9 @@ class Servers:
         self._servers = [server for server in inventory.servers if server.id in pids]
         self._layout, self._orders = inventory.layout(), Orders()
         cabled = {station for user in inventory.users for station in user.ports}
-        cells = [
-            self._station(server) for server in self._servers if server.radio_port or server.id in cabled
-        ]
+        cells = [self._host(server) for server in self._servers if server.radio_port or server.id in cabled]
         self.sessions = Sessions(self._library, self.totals, recording)
-        self._stock = StockViewings(controller, self._library, self.sessions, cells)
+        self._stock = StockRequests(controller, self._library, self.sessions, cells)
         self._gateways = [Gateway(cell, self._library, self._stock, self.sessions) for cell in cells]
         self._running: dict[str, Backend] = {}
         self._stopped: set[str] = set()
@@ -87,7 +84,7 @@ class Servers:
             now_s, before = clock.monotonic(), self._back_s
             self._back_s = {name: back_s for name, back_s in before.items() if back_s > now_s}
             for name in [name for name, backend in self._running.items() if backend.has_died()]:
-                self._back_s[name] = now_s + _RESTART_SILENCES * self._controller.inventory.silence_s
+                self._back_s[name] = now_s + self._controller.inventory.timeouts.restart_s
             for name in sorted(before.keys() ^ self._back_s.keys()):
                 self._note("repair" if name in before else "fault", f"cache {name}")
                 await self._start_and_stop()
@@ -104,18 +101,18 @@ class Servers:
                     if backend.cache:
                         backend.cache.follow(self._orders)
 
-    def _station(self, server: Server) -> Station:
+    def _host(self, server: Server) -> Host:
         pid, controller = self._pids[server.id], self._controller
-        return Station(server, pid, self._congestion_control, controller, self.totals, self._note)
+        return Host(server, pid, self._congestion_control, controller, self.totals, self._note)
 
     def _backend(self, server: Server) -> Backend:
-        station, library = self._station(server), self._library
+        host, library = self._host(server), self._library
         if isinstance(library, GeneratedLibrary):
-            return ContentServer(station, library)
+            return ContentServer(host, library)
         if server.id == self._layout.origin:
-            return Origin(station, library, self._folder)
+            return Origin(host, library, self._folder)
         assert self._disk, "a real library comes with a disk"
-        return NginxCache(station, library, self._disk)
+        return NginxCache(host, library, self._disk)
 
     def _caches(self) -> dict[str, Cache]:
         return {name: backend.cache for name, backend in self._running.items() if backend.cache}

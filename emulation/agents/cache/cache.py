@@ -10,8 +10,8 @@ from cellcache.controller import pulls
 from cellcache.controller.pieces.plan import Way
 from cellcache.controller.store import Key, Store
 from cellcache.emulation.agents.arriving import Arriving
+from cellcache.emulation.agents.cache.host import Host
 from cellcache.emulation.agents.cache.orders import Orders
-from cellcache.emulation.agents.cache.station import Station
 from cellcache.emulation.agents.content import DISK_FULL, FetchFailed, FileChanged
 from cellcache.emulation.agents.library import Library
 
@@ -19,10 +19,10 @@ _CATCH_UP_S = 0.1  # A user may hear of a plan just before its new source does.
 
 
 class Cache:
-    def __init__(self, station: Station, library: Library, store: Store[bytes]) -> None:
+    def __init__(self, host: Host, library: Library, store: Store[bytes]) -> None:
         self.store = store
-        self._station, self._name, self._library = station, station.server.id, library
-        self._fetcher = station.new_fetcher()
+        self._host, self._name, self._library = host, host.server.id, library
+        self._fetcher = host.new_fetcher()
         self._orders = Orders()
         self._pulls: dict[Key, tuple[Arriving, asyncio.Task[None]]] = {}
         self._fetches: dict[asyncio.Task[None], int] = {}
@@ -47,7 +47,7 @@ class Cache:
     def pull(self, content: str, index: int) -> Arriving:
         """For a segment that is not held. Those who ask at the same time share one pull."""
         if (content, index) not in self._pulls:
-            arriving = Arriving(self._library.question(content, index).size_bytes)
+            arriving = Arriving(self._library.size_bytes(content, index))
             self._pulls[content, index] = arriving, asyncio.create_task(self._pull(content, index, arriving))
         return self._pulls[content, index][0]
 
@@ -73,7 +73,7 @@ class Cache:
         failure = FetchFailed(f"{content} is not at {self._name}, and no way to it is planned")
         try:
             if not any(self._ways(content, index)):
-                await self._station.controller.changed.wait(_CATCH_UP_S)
+                await self._host.controller.changed.wait(_CATCH_UP_S)
             for way in pulls.in_turn(partial(self._ways, content, index)):
                 failure = await self._fetch(way, content, index, arriving) or failure
                 if arriving.is_whole:
@@ -86,8 +86,8 @@ class Cache:
                 arriving.fail(failure)
 
     async def _fetch(self, way: Way, content: str, index: int, into: Arriving) -> FetchFailed | None:
-        (path, address), question = self._orders.paths[way.route], self._library.question(content, index)
-        fetch = asyncio.create_task(self._fetcher.fetch(address, way.route, question, into, not way.through))
+        (path, address), location = self._orders.paths[way.route], self._library.locate(content, index)
+        fetch = asyncio.create_task(self._fetcher.fetch(address, way.route, location, into, not way.through))
         self._fetches[fetch] = path
         try:
             await asyncio.wait([fetch])
@@ -100,11 +100,11 @@ class Cache:
         return None
 
     def _keep(self, content: str, index: int, data: bytes) -> None:
-        self._station.totals["fill_bytes"] += len(data)
+        self._host.totals["fill_bytes"] += len(data)
         try:
             self.store.put(content, index, len(data), data)
         except OSError as error:  # Its askers have it all the same.
             if not self._complained:
                 cure = "free some space, or set $CELLCACHE_DISK to a larger disk"
-                self._station.note(DISK_FULL, f"{self._name} cannot keep segments: {error.strerror}; {cure}")
+                self._host.note(DISK_FULL, f"{self._name} cannot keep segments: {error.strerror}; {cure}")
             self._complained = True

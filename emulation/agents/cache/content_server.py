@@ -8,7 +8,7 @@ from cellcache.controller.store import Store, capacity_bytes
 from cellcache.emulation.agents.arriving import Arriving
 from cellcache.emulation.agents.cache.backend import Backend
 from cellcache.emulation.agents.cache.cache import Cache
-from cellcache.emulation.agents.cache.station import Station
+from cellcache.emulation.agents.cache.host import Host
 from cellcache.emulation.agents.content import FetchFailed
 from cellcache.emulation.agents.content_http import (
     Answer,
@@ -18,41 +18,41 @@ from cellcache.emulation.agents.content_http import (
     to_gateway,
     via_header,
 )
+from cellcache.emulation.agents.http_server import HttpServer
 from cellcache.emulation.agents.library import GeneratedLibrary
-from cellcache.emulation.agents.site import Site
 
 
 class ContentServer(Backend):
-    def __init__(self, station: Station, library: GeneratedLibrary) -> None:
-        inventory, server = station.controller.inventory, station.server
-        self._station, self._library = station, library
-        self._site = Site(self._answer)
+    def __init__(self, host: Host, library: GeneratedLibrary) -> None:
+        inventory, server = host.controller.inventory, host.server
+        self._host, self._library = host, library
+        self._http = HttpServer(self._answer)
         if server.id != inventory.origin:
             store = Store[bytes](server.id, capacity_bytes(server.storage_mb, inventory.scale))
-            self.cache = Cache(station, library, store)
+            self.cache = Cache(host, library, store)
 
     async def start(self) -> None:
-        await self._site.serve(*self._station.listeners())
+        await self._http.serve(*self._host.listeners())
 
     async def crash(self) -> None:
-        self._site.crash()
+        self._http.crash()
         if self.cache:
             await self.cache.close()
 
     async def _answer(self, request: web.BaseRequest) -> web.StreamResponse:
-        answer, cache, server = answer_to(request, self._library), self.cache, self._station.server
+        answer, cache, server = answer_to(request, self._library), self.cache, self._host.server
         by_name = request.get_extra_info("sockname", ("",))[0] == server.host_address
         if cache and any(cache.store.get(answer.content, index) is None for index, _ in answer.parts):
             if only_if_cached(request):
                 raise web.HTTPGatewayTimeout(text=f"{server.id} lacks these bytes of {answer.content}\n")
             if by_name:  # No plan covers it, so nothing is pulled, and nothing is counted.
-                raise to_gateway(request, self._station.controller.inventory)
+                raise to_gateway(request, self._host.controller.inventory)
         try:
             await send(
                 request, answer, partial(self._segment, answer, not (by_name or only_if_cached(request)))
             )
         finally:
-            self._station.totals["origin_bytes"] += 0 if cache or by_name else answer.sent_bytes
+            self._host.totals["origin_bytes"] += 0 if cache or by_name else answer.sent_bytes
         return answer.response
 
     async def _segment(self, answer: Answer, may_pull: bool, index: int) -> Arriving:

@@ -15,7 +15,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from cellcache.controller import clock
-from cellcache.emulation.agents.cache.station import Station
+from cellcache.emulation.agents.cache.host import Host
 from cellcache.emulation.agents.content import PORT
 from cellcache.emulation.net.namespaces import entered
 from cellcache.topology.errors import InputError, RunError
@@ -30,9 +30,9 @@ def find_nginx() -> str | None:
 
 
 class Nginx:
-    def __init__(self, station: Station, folder: Path) -> None:
+    def __init__(self, host: Host, folder: Path) -> None:
         """The folder is emptied. `kept` in it has the cached segments."""
-        self.folder, self._station = folder, station
+        self.folder, self._host = folder, host
         self._process: subprocess.Popen[bytes] | None = None
         self._hits = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
         self._owner = pwd.getpwnam("nobody") if os.geteuid() == 0 else None
@@ -64,9 +64,9 @@ class Nginx:
             command += [f"--reuid={owner.pw_uid}", f"--regid={owner.pw_gid}", "--clear-groups"]
         with ExitStack() as stack:
             # It inherits its listeners, so it needs no privilege, and they have the scenario's TCP.
-            listeners = [stack.enter_context(listener).fileno() for listener in self._station.listeners()]
+            listeners = [stack.enter_context(listener).fileno() for listener in self._host.listeners()]
             log = stack.enter_context(open(self.folder / "errors.log", "wb"))
-            stack.enter_context(entered(self._station.pid))
+            stack.enter_context(entered(self._host.pid))
             self._process = subprocess.Popen(
                 [*command, program, "-p", ".", "-c", "nginx.conf"],
                 cwd=self.folder,
@@ -80,7 +80,7 @@ class Nginx:
         deadline_s = clock.monotonic() + _START_S
         while not (self.folder / "nginx.pid").exists():
             if self.has_died() or clock.monotonic() > deadline_s:
-                raise RunError(f"the nginx of {self._station.server.id} did not start: {self._last_words()}")
+                raise RunError(f"the nginx of {self._host.server.id} did not start: {self._last_words()}")
             await asyncio.sleep(0.005)
 
     def has_died(self) -> bool:
@@ -93,7 +93,7 @@ class Nginx:
         self._hits.close()
         if self.has_died():
             print(
-                f"the nginx of {self._station.server.id} has died; its log ends: {self._last_words()}",
+                f"the nginx of {self._host.server.id} has died; its log ends: {self._last_words()}",
                 file=sys.stderr,
             )
         if self._process:
@@ -117,9 +117,7 @@ class Nginx:
     def _configuration(self) -> str:
         words = {
             "KEEPALIVE_MS": str(round(clock.real_s(_KEEPALIVE_S) * 1000)),
-            "LISTEN": " ".join(
-                f"listen {address}:{PORT};" for address in self._station.server.all_addresses()
-            ),
+            "LISTEN": " ".join(f"listen {address}:{PORT};" for address in self._host.server.all_addresses()),
         }
         template = files("cellcache.emulation.agents.cache").joinpath("nginx.conf").read_text()
         return re.sub(r"@([A-Z_]+)@", lambda match: words[match[1]], template)

@@ -9,12 +9,11 @@ from cellcache.controller.store import Store, capacity_bytes
 from cellcache.emulation.agents.arriving import Arriving
 from cellcache.emulation.agents.cache.backend import Backend
 from cellcache.emulation.agents.cache.cache import Cache
+from cellcache.emulation.agents.cache.host import Host
 from cellcache.emulation.agents.cache.nginx import Nginx
-from cellcache.emulation.agents.cache.segment_http import segment_answer
-from cellcache.emulation.agents.cache.station import Station
-from cellcache.emulation.agents.content_http import Answer, only_if_cached, send, via_header
+from cellcache.emulation.agents.content_http import Answer, only_if_cached, segment_answer, send, via_header
+from cellcache.emulation.agents.http_server import HttpServer
 from cellcache.emulation.agents.library import RealLibrary
-from cellcache.emulation.agents.site import Site
 
 
 class _DiskStore(Store[bytes]):
@@ -46,20 +45,20 @@ class _DiskStore(Store[bytes]):
 class NginxCache(Backend):
     cache: Cache
 
-    def __init__(self, station: Station, library: RealLibrary, disk: Path) -> None:
-        self._station, self._library, server = station, library, station.server
-        self._nginx = Nginx(station, disk / server.id)
-        self._site = Site(self._answer_a_miss)
-        capacity = capacity_bytes(server.storage_mb, station.controller.inventory.scale)
+    def __init__(self, host: Host, library: RealLibrary, disk: Path) -> None:
+        self._host, self._library, server = host, library, host.server
+        self._nginx = Nginx(host, disk / server.id)
+        self._http = HttpServer(self._answer_a_miss)
+        capacity = capacity_bytes(server.storage_mb, host.controller.inventory.scale)
         self._store = _DiskStore(server.id, capacity, self._nginx.folder / "kept", library)
-        self.cache = Cache(station, library, self._store)
+        self.cache = Cache(host, library, self._store)
 
     async def start(self) -> None:
-        await self._site.serve(self._nginx.misses())
+        await self._http.serve(self._nginx.misses())
         await self._nginx.start(self._note_a_hit)
 
     async def crash(self) -> None:
-        self._site.crash()
+        self._http.crash()
         await self.cache.close()
         await self._nginx.stop()
 
@@ -71,8 +70,8 @@ class NginxCache(Backend):
             self._store.used(*asked)
 
     async def _answer_a_miss(self, request: web.BaseRequest) -> web.StreamResponse:
-        server, store = self._station.server, self._store
-        answer = segment_answer(request, self._library, self._station.controller.inventory)
+        server, store = self._host.server, self._store
+        answer = segment_answer(request, self._library, self._host.controller.inventory)
         content, index = answer.content, answer.parts[0][0]
         if store.get(content, index) is not None:
             if (file := store.file(content, index)).is_file():  # It has come since nginx looked.

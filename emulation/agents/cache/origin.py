@@ -10,12 +10,11 @@ from aiohttp import web
 
 from cellcache.emulation.agents.arriving import Arriving
 from cellcache.emulation.agents.cache.backend import Backend
-from cellcache.emulation.agents.cache.segment_http import segment_answer
-from cellcache.emulation.agents.cache.station import Station
+from cellcache.emulation.agents.cache.host import Host
 from cellcache.emulation.agents.content import FileChanged
-from cellcache.emulation.agents.content_http import Answer, send
+from cellcache.emulation.agents.content_http import Answer, segment_answer, send
+from cellcache.emulation.agents.http_server import HttpServer
 from cellcache.emulation.agents.library import RealLibrary
-from cellcache.emulation.agents.site import Site
 from cellcache.topology.errors import InputError
 
 Stamp = tuple[int, int, int]
@@ -74,25 +73,25 @@ class Folder:
 class Origin(Backend):
     """With no folder, its titles are only described, and it generates their bytes."""
 
-    def __init__(self, station: Station, library: RealLibrary, folder: Folder | None) -> None:
-        self._station, self._library, self._folder = station, library, folder
-        self._site = Site(self._answer)
+    def __init__(self, host: Host, library: RealLibrary, folder: Folder | None) -> None:
+        self._host, self._library, self._folder = host, library, folder
+        self._http = HttpServer(self._answer)
         self._changed: set[str] = set()
 
     async def start(self) -> None:
-        await self._site.serve(*self._station.listeners())
+        await self._http.serve(*self._host.listeners())
 
     async def crash(self) -> None:
-        self._site.crash()
+        self._http.crash()
 
     async def _answer(self, request: web.BaseRequest) -> web.StreamResponse:
-        answer = segment_answer(request, self._library, self._station.controller.inventory)
+        answer = segment_answer(request, self._library, self._host.controller.inventory)
         await send(request, answer, partial(self._segment, answer))
         return answer.response
 
     async def _segment(self, answer: Answer, index: int) -> Arriving:
         data = await self._read(answer.content, index)
-        self._station.totals["origin_bytes"] += answer.response.content_length or 0
+        self._host.totals["origin_bytes"] += answer.response.content_length or 0
         return Arriving(len(data), data)
 
     async def _read(self, content: str, index: int) -> bytes:
@@ -106,5 +105,5 @@ class Origin(Backend):
         reason = f"{source} has changed or gone since the library was read; start again to serve it"
         if source not in self._changed:
             self._changed.add(source)
-            self._station.note("file changed", reason)
+            self._host.note("file changed", reason)
         raise FileChanged(reason)

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from cellcache.emulation.agents.gateway.cmcd import Cmcd
-from cellcache.topology.world.playback import Seen
+from cellcache.topology.world.viewer import Seen
 
 _ROUNDING_S = 0.15  # Players round their buffer to a tenth of a second.
 _SEEK_S = 0.75
 
 
-class Place(NamedTuple):
+class PieceOfTitle(NamedTuple):
     """A piece of a title, at one bitrate."""
 
     piece: int
@@ -34,7 +34,7 @@ class _Mark(NamedTuple):
 
 @dataclass
 class _Held:
-    place: Place
+    place: PieceOfTitle
     came_s: float
     stalled_s: float
 
@@ -45,7 +45,7 @@ class Screen:
         self._show = show
         self._held: dict[int, _Held] = {}
         """By number, pieces that may yet be replaced by better ones, or never played."""
-        self._asked: Place | None = None
+        self._asked: PieceOfTitle | None = None
         self._newest: _Held | None = None
         self._mark: _Mark | None = None
         self._dry_s: dict[str, float] = {}
@@ -54,14 +54,14 @@ class Screen:
         self._late_s = self._owed_s = 0.0
         """How late the pieces since the mark were, and stalls that await the piece that will end them.
         The second is negative while a jump ahead has yet to be taken off a stall."""
-        self._shown: Place | None = None
+        self._shown: PieceOfTitle | None = None
 
     def buffer_s(self, now_s: float) -> float | None:
         if not (self._mark and self._newest):
             return None
         return self._newest.place.end_s - self._position_s(now_s)
 
-    def asks(self, now_s: float, said: Cmcd, place: Place | None) -> None:
+    def asks(self, now_s: float, said: Cmcd, place: PieceOfTitle | None) -> None:
         """`place` is given if the request is for a piece's picture."""
         self._starved |= said.starved
         if place and self._asked and place.piece == self._asked.piece + 1:
@@ -72,7 +72,7 @@ class Screen:
         if said.buffer_s is not None and self._newest and (place or said.kind == "a"):
             self._dry_s.setdefault("v" if place else "a", now_s + said.buffer_s / said.speed)
 
-    def answered(self, now_s: float, said: Cmcd, place: Place | None, whole: bool) -> None:
+    def answered(self, now_s: float, said: Cmcd, place: PieceOfTitle | None, whole: bool) -> None:
         """The player has all that it asked for or, if not `whole`, never will."""
         self._busy_s = now_s
         if whole and (place or said.kind == "a"):
@@ -88,7 +88,7 @@ class Screen:
         if (stalled_s := self._owed_s + max(0.0, until_s - min(self._dry_s.values(), default=until_s))) > 0:
             self._show(until_s, Seen(self._shown.piece + 1 if self._shown else 0, 0.0, 0.0, stalled_s, 0.0))
 
-    def _follow(self, now_s: float, said: Cmcd, place: Place) -> None:
+    def _follow(self, now_s: float, said: Cmcd, place: PieceOfTitle) -> None:
         newest, before = self._newest, self._mark
         if newest and place.piece not in (*self._held, newest.place.piece, newest.place.piece + 1):  # A seek.
             self._release(self._position_s(now_s))
@@ -126,7 +126,7 @@ class Screen:
             total_s = newest.stalled_s + self._owed_s
             newest.stalled_s, self._owed_s = max(0.0, total_s), min(0.0, total_s)
 
-    def _keep(self, now_s: float, place: Place) -> None:
+    def _keep(self, now_s: float, place: PieceOfTitle) -> None:
         self._asked = None
         self._dry_s.pop("v", None)
         if held := self._held.get(place.piece):

@@ -14,16 +14,14 @@ from aiohttp import web
 
 from cellcache.controller import clock
 from cellcache.emulation.agents.arriving import Arriving
-from cellcache.emulation.agents.cache.station import Station
+from cellcache.emulation.agents.cache.host import Host
 from cellcache.emulation.agents.content_http import Answer, answer_to, send
 from cellcache.emulation.agents.gateway.cmcd import read_cmcd
+from cellcache.emulation.agents.gateway.requests import StockRequests
 from cellcache.emulation.agents.gateway.sessions import Delivery, Sessions
-from cellcache.emulation.agents.gateway.viewings import StockViewings
+from cellcache.emulation.agents.http_server import HttpServer, listening
 from cellcache.emulation.agents.library import Library
-from cellcache.emulation.agents.site import Site, listening
 
-_KEEPALIVE_SILENCES = 10
-_DEAF_SILENCES = 20  # A client that acknowledges nothing for this long has gone.
 _ACKNOWLEDGED_S = 0.01
 _ANY_PAGE = {  # A player's page is from another site, and the library is open to every user.
     "Access-Control-Allow-Origin": "*",
@@ -35,26 +33,24 @@ _ANY_PAGE = {  # A player's page is from another site, and the library is open t
 
 
 class Gateway:
-    def __init__(
-        self, station: Station, library: Library, viewings: StockViewings, sessions: Sessions
-    ) -> None:
-        inventory = station.controller.inventory
-        self.name, self._station, self._controller = station.server.id, station, station.controller
-        self._library, self._viewings, self._sessions = library, viewings, sessions
+    def __init__(self, host: Host, library: Library, requests: StockRequests, sessions: Sessions) -> None:
+        inventory = host.controller.inventory
+        self.name, self._host, self._controller = host.server.id, host, host.controller
+        self._library, self._requests, self._sessions = library, requests, sessions
         self._users = {user.address: user.id for user in inventory.users}
-        self._site = Site(self._answer, _KEEPALIVE_SILENCES * inventory.silence_s)
+        self._http = HttpServer(self._answer, inventory.timeouts.keepalive_s)
 
     async def start(self) -> None:
-        station, inventory = self._station, self._controller.inventory
-        listener = listening(station.pid, inventory.router_address, station.congestion_control)
-        deaf_ms = round(clock.real_s(_DEAF_SILENCES * inventory.silence_s) * 1000)
+        host, inventory = self._host, self._controller.inventory
+        listener = listening(host.pid, inventory.router_address, host.congestion_control)
+        deaf_ms = round(clock.real_s(inventory.timeouts.deaf_client_s) * 1000)
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, deaf_ms)
-        await self._site.serve(listener)
+        await self._http.serve(listener)
 
     def clients(self) -> list[tuple[str, int]]:
         """Its connections, each as a user and a port."""
         return [
-            (self._users[address], port) for address, port in self._site.clients() if address in self._users
+            (self._users[address], port) for address, port in self._http.clients() if address in self._users
         ]
 
     async def _answer(self, request: web.BaseRequest) -> web.StreamResponse:
@@ -88,14 +84,14 @@ class Gateway:
 
     async def _deliver(self, request: web.BaseRequest, user: str, answer: Answer) -> None:
         async def segment(index: int) -> Arriving:
-            arriving = await self._viewings.segment(viewing, index)
+            arriving = await self._requests.segment(stock, index)
             if delivery.request:
                 delivery.segments[index] = arriving
             return arriving
 
         said = read_cmcd(request.query, request.headers)
         with self._sessions.answering(user, answer, said) as delivery:
-            with self._viewings.answering(self.name, user, answer, request.query.get("request")) as viewing:
+            with self._requests.answering(self.name, user, answer, request.query.get("request")) as stock:
                 await send(request, answer, segment)
             # A whole piece can wait in the socket. And a path lasts only while its connection is open.
             if (said or not answer.response.keep_alive) and request.transport:

@@ -12,11 +12,11 @@ from cellcache.controller import clock
 from cellcache.emulation.agents.arriving import Arriving
 from cellcache.emulation.agents.content_http import Answer
 from cellcache.emulation.agents.gateway.cmcd import Cmcd
-from cellcache.emulation.agents.gateway.screen import Place, Screen
+from cellcache.emulation.agents.gateway.screen import PieceOfTitle, Screen
 from cellcache.emulation.agents.library import Library
 from cellcache.experiment.results.tables import Row, SegmentRow, StockPieceRow
 from cellcache.topology.media.layout import Media
-from cellcache.topology.world.playback import Seen
+from cellcache.topology.world.viewer import Seen
 
 _SILENT_S = 60  # A player that has asked for nothing since its buffer ran out this long ago has gone.
 _MOST_SESSIONS = 1000
@@ -66,7 +66,7 @@ class Sessions:
         self._emit, self._own_prefix = recording or Recording(lambda _: None, None)
         self._open: dict[_Key, _Session] = {}
         self._latest: dict[tuple[str, str], _Session] = {}
-        self._places: dict[str, dict[int, Place]] = {}
+        self._places: dict[str, dict[int, PieceOfTitle]] = {}
 
     def reported(self, user: str, content: str) -> dict[str, float]:
         """What the controller is told of the session that last asked for that content."""
@@ -100,7 +100,9 @@ class Sessions:
             self._end(key)
 
     @contextmanager
-    def _following(self, key: _Key, delivery: Delivery, said: Cmcd, place: Place | None) -> Iterator[None]:
+    def _following(
+        self, key: _Key, delivery: Delivery, said: Cmcd, place: PieceOfTitle | None
+    ) -> Iterator[None]:
         if (session := self._open.get(key)) is None:
             session = self._open[key] = _Session(key, delivery.request, self._emit)
         self._latest[key[:2]], session.format = session, said.format or session.format
@@ -129,7 +131,7 @@ class Sessions:
             del self._latest[key[:2]]
         session.screen.end(clock.monotonic(), waiting=session.answering > 0)
 
-    def _place(self, answer: Answer) -> Place | None:
+    def _place(self, answer: Answer) -> PieceOfTitle | None:
         if answer.content not in self._places:
             self._places[answer.content] = _places(self._library.media[answer.content])
         return self._places[answer.content].get(answer.parts[0][0]) if answer.parts else None
@@ -137,17 +139,17 @@ class Sessions:
     def _record_segments(self, answer: Answer, delivery: Delivery, asked_s: float) -> None:
         now_s = clock.monotonic()
         for index, wanted in answer.parts:
-            size_bytes = len(range(self._library.question(answer.content, index).size_bytes)[wanted])
+            size_bytes = len(range(self._library.size_bytes(answer.content, index))[wanted])
             source, wait_ms = delivery.segments[index].via[0], (now_s - asked_s) * 1000
             self._emit(SegmentRow(delivery.request, index, now_s, source, size_bytes, wait_ms, 1))
 
 
-def _places(media: Media) -> dict[int, Place]:
+def _places(media: Media) -> dict[int, PieceOfTitle]:
     """By the first segment of each piece, which is of its picture."""
     places = {}
     for rung in (*media.other_ladder, *media.ladder):
         start_s = 0.0
         for number, (duration_s, segments) in enumerate(rung.pieces):
-            places[segments[0]] = Place(number, start_s, start_s + duration_s, rung.bitrate_mbps)
+            places[segments[0]] = PieceOfTitle(number, start_s, start_s + duration_s, rung.bitrate_mbps)
             start_s += duration_s
     return places

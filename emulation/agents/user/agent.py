@@ -11,7 +11,7 @@ from cellcache.emulation.agents.controller_client import ControllerClient, Signa
 from cellcache.emulation.agents.library import library_of
 from cellcache.emulation.agents.probe.agent import keep_probing
 from cellcache.emulation.agents.user.device import Device
-from cellcache.emulation.agents.user.download import Download
+from cellcache.emulation.agents.user.request import EmulatedRequest
 from cellcache.experiment.results.outcomes import OutcomeCounter
 from cellcache.experiment.results.tables import LatencyRow, Row
 from cellcache.topology.scenario.viewing import ViewersSpec
@@ -37,13 +37,13 @@ class Users:
         gateway's address is, and the host's other routes are left alone.
         """
         inventory = controller.inventory
-        self.downloads: dict[str, Download] = {}
+        self.requests: dict[str, EmulatedRequest] = {}
         self._controller = controller
         self._pids = pids
         self._outcomes = OutcomeCounter(emit)
         self._emit = self._outcomes.record
         self._library = library_of(inventory)
-        self._handsets = {
+        self._devices = {
             user.id: Device(user, pids[user.id], congestion_control, inventory)
             for user in inventory.users
             if user.id in pids
@@ -67,33 +67,33 @@ class Users:
     def attach(self, radios: Mapping[str, dict[str, str | None]], cells: Mapping[str, list[str]]) -> None:
         """For the users named, set the attached radios, and the cells that they are staying in."""
         for user, attached in radios.items():
-            self._handsets[user].attach(attached, cells[user], self._homeward)
+            self._devices[user].attach(attached, cells[user], self._homeward)
             self._moved.add(user)
         self._apply(self._controller.directives)
 
     def set_radio_rates(self, rates_mbps: Mapping[str, dict[str, float]]) -> None:
         """By user and cell, as a handset learns them from its signal."""
         for user, rates in rates_mbps.items():
-            self._handsets[user].radio_mbps = rates
+            self._devices[user].radio_mbps = rates
 
     def refresh(self, user: str) -> None:
         """Call when the user's interfaces have changed."""
-        self._handsets[user].refresh()
+        self._devices[user].refresh()
 
-    def open(self, arrival: Arrival, viewers: ViewersSpec, zero_s: float, start_s: float) -> Download:
-        controller, library, handset = self._controller, self._library, self._handsets[arrival.user]
+    def open(self, arrival: Arrival, viewers: ViewersSpec, zero_s: float, start_s: float) -> EmulatedRequest:
+        controller, library, device = self._controller, self._library, self._devices[arrival.user]
         segments, media = library.segments(arrival.content), library.media.get(arrival.content)
         viewer = viewer_of(arrival, segments, media, viewers, start_s, controller.inventory.duration_s)
-        download = Download(arrival, viewer, handset, controller, library, self._emit, zero_s)
-        self.downloads[arrival.id] = download
-        self._first_probes.update((station, arrival.user) for station in handset.cells)
+        request = EmulatedRequest(arrival, viewer, device, controller, library, self._emit, zero_s)
+        self.requests[arrival.id] = request
+        self._first_probes.update((station, arrival.user) for station in device.cells)
         controller.opened(arrival.id, start_s)
-        for station in handset.cells:
+        for station in device.cells:
             self._probe(arrival.user, station)
-        return download
+        return request
 
     def close(self, request_id: str) -> None:
-        self._emit(self.downloads.pop(request_id).row())
+        self._emit(self.requests.pop(request_id).row())
 
     @asynccontextmanager
     async def changing(self) -> AsyncIterator[None]:
@@ -111,44 +111,44 @@ class Users:
     async def sample(self, event: int) -> None:
         """Measure every open request's RTT, from the user to the source over the installed route."""
         await asyncio.gather(
-            *(self._sample(event, order, d) for order, d in enumerate(self.downloads.values()))
+            *(self._sample(event, order, d) for order, d in enumerate(self.requests.values()))
         )
 
     def state(self) -> dict[str, Any]:
         if self._controller.controller_is_new:
-            self._moved.update(self._handsets)
+            self._moved.update(self._devices)
         if not self._settled:
             return self._reported
         routes = self._controller.directives["routes"].values()
         self._reported = {
-            "cells": {user: self._handsets[user].cells for user in self._moved},
-            "requests": {request_id: download.reported() for request_id, download in self.downloads.items()},
+            "cells": {user: self._devices[user].cells for user in self._moved},
+            "requests": {request_id: request.reported() for request_id, request in self.requests.items()},
             "radio_mbps": {
-                d.user: d.handset.radio_mbps for d in self.downloads.values() if d.handset.radio_mbps
+                d.user: d.device.radio_mbps for d in self.requests.values() if d.device.radio_mbps
             },
             "outcomes": dict(self._outcomes.totals),
-            "using": [route["path"] for route in routes if route["user"] in self._handsets]
-            + [path for reading in self.downloads.values() for path in reading.using()],
+            "using": [route["path"] for route in routes if route["user"] in self._devices]
+            + [path for request in self.requests.values() for path in request.using()],
         }
         self._moved = set()
         return self._reported
 
     def _watched(self) -> list[str]:
-        users = {*self._controller.directives["watched"], *(r.user for r in self.downloads.values())}
-        return sorted(users.intersection(self._handsets))
+        users = {*self._controller.directives["watched"], *(r.user for r in self.requests.values())}
+        return sorted(users.intersection(self._devices))
 
     def _probes(self, users: Iterable[str]) -> list[Callable[[], None]]:
         return [
-            partial(self._probe, user, station) for user in users for station in self._handsets[user].cells
+            partial(self._probe, user, station) for user in users for station in self._devices[user].cells
         ]
 
     def _probe(self, user: str, station: str) -> None:
-        handset, controller = self._handsets[user], self._controller
-        if station in handset.radios:
-            handset.pinger.send(
+        device, controller = self._devices[user], self._controller
+        if station in device.radios:
+            device.pinger.send(
                 controller.inventory.router_address,
                 partial(self._heard, station, user),
-                handset.radios[station],
+                device.radios[station],
             )
 
     def _heard(self, station: str, user: str, rtt_ms: float) -> None:
@@ -165,29 +165,29 @@ class Users:
         # Where a request and a path on demand share an address, the switches follow the request.
         taken = {(route["user"], route["address"]) for route in directives["routes"].values()}
         for end in directives.get("steering", ()):
-            if end["user"] in self._handsets and (end["user"], end["address"]) not in taken:
-                self._handsets[end["user"]].steer(end["address"], end["station"])
+            if end["user"] in self._devices and (end["user"], end["address"]) not in taken:
+                self._devices[end["user"]].steer(end["address"], end["station"])
         for route in directives["routes"].values():
-            if handset := self._handsets.get(route["user"]):
-                handset.steer(route["address"], route["route"][-2])
-        for request_id, reading in self.downloads.items():
-            reading.review(directives["routes"].get(request_id), directives["broken"])
+            if device := self._devices.get(route["user"]):
+                device.steer(route["address"], route["route"][-2])
+        for request_id, request in self.requests.items():
+            request.review(directives["routes"].get(request_id), directives["broken"])
 
-    async def _sample(self, event: int, order: int, download: Download) -> None:
+    async def _sample(self, event: int, order: int, request: EmulatedRequest) -> None:
         await asyncio.sleep(order % 100 / 1000)  # Apart, so that they do not measure each other.
-        route, rtt_ms = download.route, None
+        route, rtt_ms = request.route, None
         for _ in range(_PING_TRIES):
             if route and rtt_ms is None:
-                route = download.route or route
-                rtt_ms = await download.handset.pinger.measure(
+                route = request.route or route
+                rtt_ms = await request.device.pinger.measure(
                     route["address"], self._controller.inventory.silence_s
                 )
         nodes = route["route"] if route else [""]
         self._emit(
             LatencyRow(
                 event,
-                download.arrival.id,
-                nodes[0] and (download.holder or nodes[0]),
+                request.arrival.id,
+                nodes[0] and (request.holder or nodes[0]),
                 ">".join(nodes),
                 rtt_ms,
             )

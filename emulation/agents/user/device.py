@@ -35,7 +35,7 @@ class Device:
 
     @cached_property
     def fetcher(self) -> Fetcher:
-        return Fetcher(self._pid, self._user.address, self._congestion_control, self._inventory.silence_s)
+        return Fetcher(self._pid, self._user.address, self._congestion_control, self._inventory.timeouts)
 
     def fetcher_at(self, end: str) -> Fetcher:
         return self.fetcher

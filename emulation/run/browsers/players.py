@@ -22,7 +22,7 @@ _SHORT_S = 0.3  # A page hears of the time four times a second, and must stop be
 
 
 @dataclass
-class _Viewing:
+class _BrowserRequest:
     arrival: Arrival
     player: str
     start_s: float
@@ -37,7 +37,7 @@ class StockPlayers:
         self.zero_s = 0.0
         """The first event's start by `clock.monotonic`."""
         self._testbed, self._logs, self._record = testbed, logs, record
-        self._open: dict[str, _Viewing] = {}
+        self._open: dict[str, _BrowserRequest] = {}
         self._events: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
         self._browsers: dict[str, Chromium] = {}
         for user in testbed.world.scenario.viewers.stock:
@@ -71,7 +71,7 @@ class StockPlayers:
         player = next(name for name in choices if _MANIFESTS[name] in media.manifests)
         length_s = sum(piece.duration_s for piece in media.ladder[0].pieces)
         watch_s = min(length_s, scenario.requests.duration_events * scenario.event_s) * arrival.watched
-        self._open[arrival.id] = _Viewing(arrival, player, start_s, leaves=arrival.watched < 1)
+        self._open[arrival.id] = _BrowserRequest(arrival, player, start_s, leaves=arrival.watched < 1)
         self._browsers[arrival.user].play(
             request=arrival.id,
             player=player,
@@ -116,7 +116,7 @@ class StockPlayers:
             self._testbed.servers.tell(ended=None)
             self._testbed.servers.ask(3, totals=True)
 
-    def _close(self, viewing: _Viewing, status: str, reason: str = "") -> None:
+    def _close(self, viewing: _BrowserRequest, status: str, reason: str = "") -> None:
         arrival = self._open.pop(viewing.arrival.id).arrival
         self._testbed.servers.tell(ended=arrival.id)
         times_s = viewing.start_s - self.zero_s, clock.monotonic() - self.zero_s

@@ -6,16 +6,16 @@ from concurrent.futures import CancelledError
 from importlib.metadata import version
 from typing import Any
 
-from cellcache.experiment.studies.runners.job import ONE_AT_A_TIME, Job, Outcome, packed, run_job
+from cellcache.experiment.studies.runners.job import ONE_AT_A_TIME, JobResult, StudyJob, packed, run_job
 from cellcache.topology.errors import InputError, RunError
 
 _CONNECT_S = 10
 _FIRST_WORKER_S = 60
 
 
-def _run_remotely(job: Job, cellcache_version: str, inputs: dict[str, bytes]) -> Outcome:
+def _run_remotely(job: StudyJob, cellcache_version: str, inputs: dict[str, bytes]) -> JobResult:
     if version("cellcache") != cellcache_version:
-        return Outcome(error=f"a worker has cellcache {version('cellcache')}; install {cellcache_version}")
+        return JobResult(error=f"a worker has cellcache {version('cellcache')}; install {cellcache_version}")
     with ONE_AT_A_TIME:
         return run_job(job, inputs)
 
@@ -40,7 +40,7 @@ def connect(scheduler: str) -> Any:
     return client
 
 
-def _submit(client: Any, jobs: Sequence[Job]) -> dict[Any, Job]:
+def _submit(client: Any, jobs: Sequence[StudyJob]) -> dict[Any, StudyJob]:
     sent: dict[str, Any] = {}
 
     def send(content: bytes) -> Any:
@@ -64,7 +64,9 @@ def _submit(client: Any, jobs: Sequence[Job]) -> dict[Any, Job]:
     return running
 
 
-def run_on_cluster(jobs: Sequence[Job], client: Any) -> Generator[tuple[Job, Outcome], None, None]:
+def run_on_cluster(
+    jobs: Sequence[StudyJob], client: Any
+) -> Generator[tuple[StudyJob, JobResult], None, None]:
     """Yields each job as it ends. Dask gives a dead worker's jobs to the others."""
     from distributed import as_completed
 
@@ -77,6 +79,6 @@ def run_on_cluster(jobs: Sequence[Job], client: Any) -> Generator[tuple[Job, Out
                 "lost the scheduler; the finished runs are kept, and the same --out resumes"
             ) from None
         except Exception as error:  # Such as a job that killed each worker it was given to.
-            outcome = Outcome(error=f"{type(error).__name__}: {error}")
+            outcome = JobResult(error=f"{type(error).__name__}: {error}")
         future.release()
         yield running.pop(future), outcome

@@ -17,7 +17,7 @@ from cellcache.emulation.run.job import Job as Emulation
 from cellcache.experiment.results.clearing import clear_run, remove_files
 from cellcache.experiment.results.folders import give_to_caller, make_folder
 from cellcache.experiment.studies.layout import ERROR_FILE
-from cellcache.experiment.studies.runners.job import Job, Outcome, saved
+from cellcache.experiment.studies.runners.job import JobResult, StudyJob, saved
 from cellcache.topology.errors import InputError, RunError
 from cellcache.topology.scenario.loading import for_policy, with_settings
 from cellcache.topology.scenario.spec import Scenario
@@ -83,7 +83,7 @@ def slowdown_for(scenarios: Sequence[Scenario], policies: Sequence[str], seed: i
     return slowdown
 
 
-def run_emulated(jobs: Sequence[Job]) -> Generator[tuple[Job, Outcome], None, None]:
+def run_emulated(jobs: Sequence[StudyJob]) -> Generator[tuple[StudyJob, JobResult], None, None]:
     """Each emulation writes its own folder, and its output goes to a .log file beside that."""
     _require_root()
     # Now, and not when that policy's turn comes.
@@ -102,4 +102,4 @@ def run_emulated(jobs: Sequence[Job]) -> Generator[tuple[Job, Outcome], None, No
         if status == 2:  # Bad input or a missing prerequisite would stop every other run too.
             raise InputError(f"{_complaint(log)} (from `emulate`; its output is in {log})")
         error = f"`emulate` ended with status {status}: {_complaint(log)} (see {log})" if status else None
-        yield job, Outcome(error=error)
+        yield job, JobResult(error=error)

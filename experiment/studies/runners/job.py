@@ -19,7 +19,7 @@ ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
-class Job:
+class StudyJob:
     scenario: Scenario
     """At the sweep's point. Jobs share it, so the seed is kept apart."""
     seed: int
@@ -37,7 +37,7 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class JobResult:
     files: dict[str, bytes] = field(default_factory=dict)
     """What belongs in the run's folder, by relative path."""
     error: str | None = None
@@ -61,7 +61,7 @@ def packed(scenario: Scenario) -> dict[str, bytes]:
         return _contents(path.parent)
 
 
-def run_job(job: Job, inputs: Mapping[str, bytes] | None = None) -> Outcome:
+def run_job(job: StudyJob, inputs: Mapping[str, bytes] | None = None) -> JobResult:
     """On another machine, `inputs` are the packed scenario and, under policy/, the files of the policy."""
     try:
         from cellcache.experiment.simulator.simulation import simulate
@@ -79,8 +79,8 @@ def run_job(job: Job, inputs: Mapping[str, bytes] | None = None) -> Outcome:
                 job = replace(job, scenario=load_scenario(Path(scratch, "scenario.yaml")), policy=policy)
             out = Path(scratch, "results")
             simulate(job.resolved(), job.policy, out)
-            return Outcome(_contents(out))
+            return JobResult(_contents(out))
     except (InputError, RunError) as error:
-        return Outcome(error=str(error))
+        return JobResult(error=str(error))
     except (Exception, SystemExit) as error:  # Whatever ends one run must not end the study.
-        return Outcome(error=f"{type(error).__name__}: {error}")
+        return JobResult(error=f"{type(error).__name__}: {error}")

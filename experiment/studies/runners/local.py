@@ -16,7 +16,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe, wait
 
 from cellcache.controller.child_process import python_command
-from cellcache.experiment.studies.runners.job import Job, Outcome, run_job
+from cellcache.experiment.studies.runners.job import JobResult, StudyJob, run_job
 
 # There is a worker for each core already.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
@@ -49,11 +49,13 @@ class _Worker:
             self.pipe.close()
 
 
-def run_locally(jobs: Sequence[Job], processes: int) -> Generator[tuple[Job, Outcome], None, None]:
+def run_locally(
+    jobs: Sequence[StudyJob], processes: int
+) -> Generator[tuple[StudyJob, JobResult], None, None]:
     """Yields each job as it ends. A worker that dies fails its own job, and is replaced."""
     waiting = deque(jobs)
     idle: list[_Worker] = []
-    busy: dict[_Worker, Job] = {}
+    busy: dict[_Worker, StudyJob] = {}
     try:
         while waiting or busy:
             while waiting and len(busy) < processes:
@@ -69,7 +71,7 @@ def run_locally(jobs: Sequence[Job], processes: int) -> Generator[tuple[Job, Out
                 except (EOFError, OSError):
                     status = worker.stop()
                     cause = f"was killed by signal {-status}" if status < 0 else f"exited with {status}"
-                    outcome = Outcome(error=f"its process {cause}; if memory ran out, lower --jobs")
+                    outcome = JobResult(error=f"its process {cause}; if memory ran out, lower --jobs")
                 yield busy.pop(worker), outcome
     finally:
         for worker in (*idle, *busy):

@@ -10,14 +10,14 @@ from cellcache.controller.pieces.plan import Pieces, Way
 from cellcache.controller.pieces.viewings import Viewing
 from cellcache.controller.planning.validator import violations
 from cellcache.controller.policies.registry import load_policy
-from cellcache.experiment.simulator.simulation import Run
+from cellcache.experiment.simulator.simulation import SimulatedRun
 from support.scenarios.titles import one_viewer
 
 
 @pytest.fixture(scope="module")
 def problem():
     """ue1 has opened title01, half way between sbs1 and sbs2."""
-    run = Run(one_viewer(), "test", None, None)
+    run = SimulatedRun(one_viewer(), "test", None, None)
     yield run.next_problem()
     run.finish()
 

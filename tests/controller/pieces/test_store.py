@@ -8,7 +8,7 @@ from cellcache.controller.pieces.plan import Pieces, Way
 from cellcache.controller.pieces.titles import titles_of
 from cellcache.controller.pulls import in_turn
 from cellcache.controller.store import Store
-from cellcache.topology.media.described import described_titles
+from cellcache.topology.media.library import described_titles
 from cellcache.topology.scenario.viewing import TitlesSpec
 
 # Segment 2 * piece + rung.

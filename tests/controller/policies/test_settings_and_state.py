@@ -7,7 +7,8 @@ import pytest
 from pydantic import TypeAdapter
 
 from cellcache.controller.planning.decide import PlanRefused, decide
-from cellcache.controller.planning.state import Memory, NetworkState
+from cellcache.controller.planning.memory import Memory
+from cellcache.controller.planning.state import NetworkState
 from cellcache.controller.planning.static_network import layout_of
 from cellcache.controller.policies import multi_hop
 from cellcache.controller.policies.registry import load_policy

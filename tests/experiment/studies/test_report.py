@@ -13,7 +13,7 @@ from cellcache.experiment.results.tables import EventRow, IncidentRow, LatencyRo
 from cellcache.experiment.studies.execution import conduct
 from cellcache.experiment.studies.manifest import design
 from cellcache.experiment.studies.published import PUBLISHED
-from cellcache.experiment.studies.runners.job import Outcome
+from cellcache.experiment.studies.runners.job import JobResult
 from cellcache.topology.errors import InputError
 from cellcache.topology.scenario.loading import with_settings
 from support.studies import SMALL, cellcache, posing_as_emulations, study
@@ -113,7 +113,7 @@ def test_the_reproduction_draws_the_papers_figures_and_owns_up_to_misses(tmp_pat
                 )
             recorder.add(EventRow(0, 1.0, 0.59, 0, 0, 0, None))
             recorder.finish()
-            yield job, Outcome()
+            yield job, JobResult()
 
     manifest = design("reproduction", "simulated", SMALL, list(PUBLISHED), 2)
     done = conduct(manifest, SMALL, list(PUBLISHED), runner, tmp_path, False, None)

@@ -24,7 +24,7 @@ _MOSTLY_EMPTY = 0.8
 
 
 @dataclass(frozen=True)
-class Demand:
+class DemandPeaks:
     peak_open_mb: float
     """The most that is being read at once."""
     largest_mb: float
@@ -148,7 +148,7 @@ def add_requests(
     moving: Mapping[str, int],
     user_limit: int | None,
     storage_share: float,
-) -> Demand:
+) -> DemandPeaks:
     scenario, account = draft.scenario, draft.account
     if offsets_s[-1] / span_s >= MAX_EVENTS - 1:
         raise InputError(
@@ -178,4 +178,6 @@ def add_requests(
     )
     read_mb = sizes_mb[log.contents]
     busiest_mb = np.bincount(users + 1, read_mb, minlength=2)[1:].max()
-    return Demand(peak(events, duration, read_mb), float(sizes_mb.max()), float(busiest_mb / read_mb.sum()))
+    return DemandPeaks(
+        peak(events, duration, read_mb), float(sizes_mb.max()), float(busiest_mb / read_mb.sum())
+    )

@@ -8,7 +8,7 @@ from cellcache.topology.formats.text import shown
 from cellcache.topology.media.layout import MANIFEST
 from cellcache.topology.media.manifests.mpd import Element, Levels, Mpd, children, inherited
 from cellcache.topology.media.manifests.representation import Representation
-from cellcache.topology.media.manifests.title_files import Place, Stream, TitleFiles, codec_family
+from cellcache.topology.media.manifests.title_files import ManifestLine, Stream, TitleFiles, codec_family
 
 _MOST_REPRESENTATIONS = 2000
 _MOST_FAILURES = 10
@@ -33,7 +33,9 @@ class Dash:
         """Of the manifests at the top of the title's folder, the one at which a player starts."""
         if MANIFEST not in tops and len(tops) > 1:
             why = f"a player could start here or at {shown(tops[1])}"
-            raise self._title.broken(Place(tops[0]), why, f"rename the one that you mean to {MANIFEST}")
+            raise self._title.broken(
+                ManifestLine(tops[0]), why, f"rename the one that you mean to {MANIFEST}"
+            )
         return MANIFEST if MANIFEST in tops else tops[0]
 
     def streams(self, entry: str) -> list[Stream]:

@@ -12,7 +12,13 @@ from cellcache.topology.formats.text import shown
 from cellcache.topology.media.layout import MASTER
 from cellcache.topology.media.manifests.containers import HEAD_BYTES, lacks_picture
 from cellcache.topology.media.manifests.playlist import Entry, Playlist
-from cellcache.topology.media.manifests.title_files import Part, Place, Stream, TitleFiles, codec_family
+from cellcache.topology.media.manifests.title_files import (
+    ManifestLine,
+    Part,
+    Stream,
+    TitleFiles,
+    codec_family,
+)
 
 _NO_PICTURE = {"mp4a", "ac-3", "ec-3", "ac-4", "opus", "flac", "alac", "wvtt", "stpp"}
 
@@ -45,7 +51,7 @@ class Hls:
             found = [name for name in tops if not trial._lacks_picture(trial._stream(name, {}))] or tops
         if len(found) > 1:
             why = f"a player could start here or at {shown(found[1])}"
-            raise self._title.broken(Place(found[0]), why, f"rename the one that you mean to {MASTER}")
+            raise self._title.broken(ManifestLine(found[0]), why, f"rename the one that you mean to {MASTER}")
         return found[0]
 
     def streams(self, entry: str) -> list[Stream]:
@@ -94,7 +100,7 @@ class Hls:
     def _lacks_picture(self, stream: Stream) -> bool:
         for part in (*stream.opening[1:], stream.pieces[0][1][0]):
             head = part._replace(stop=min(part.stop, part.start + HEAD_BYTES))
-            if lacks_picture(self._title.read(Place(stream.opening[0].name), head)):
+            if lacks_picture(self._title.read(ManifestLine(stream.opening[0].name), head)):
                 return True
         return False
 
@@ -135,7 +141,7 @@ class Hls:
         if first.strip() not in usual and "#EXT-X-PLAYLIST-TYPE" not in playlist.tags:
             why = f"it starts at piece {shown(first)}, so the film's beginning may be missing"
             cure = "ffmpeg lists only the last five pieces unless it is given -hls_playlist_type vod"
-            title.warn(Place(playlist.name, line), why, cure)
+            title.warn(ManifestLine(playlist.name, line), why, cure)
 
     def _pieces(self, playlist: Playlist) -> Stream:
         """A gap adds its time to the piece before it, and a piece that takes no time adds its bytes."""

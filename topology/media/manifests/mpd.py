@@ -9,7 +9,7 @@ from lxml import etree
 
 from cellcache.topology.errors import InputError
 from cellcache.topology.formats.text import shown
-from cellcache.topology.media.manifests.title_files import MEND, Place, TitleFiles
+from cellcache.topology.media.manifests.title_files import MEND, ManifestLine, TitleFiles
 
 Element = etree._Element
 Levels = Sequence[Element]
@@ -36,13 +36,13 @@ class Mpd:
         parser = etree.XMLParser(resolve_entities=False, no_network=True, remove_comments=True)
         data = title.manifest(name)
         if (declared := data.find(b"<!ENTITY")) >= 0:
-            place = Place(name, data.count(b"\n", 0, declared) + 1)
+            place = ManifestLine(name, data.count(b"\n", 0, declared) + 1)
             raise title.broken(place, "it declares entities, which a manifest does not need", "remove them")
         try:
             self.root = root = etree.fromstring(data, parser)
         except etree.XMLSyntaxError as error:
             why = f"it is not well-formed XML ({re.sub(r', line .*', '', str(error.msg))[:100]})"
-            raise title.broken(Place(name, error.lineno or 1), why) from None
+            raise title.broken(ManifestLine(name, error.lineno or 1), why) from None
         if etree.QName(root).localname != "MPD":
             raise self.broken(root, "it does not start with <MPD>, so it is no DASH manifest")
         if root.get("type") == "dynamic":
@@ -51,9 +51,9 @@ class Mpd:
             if element.get(_XLINK):
                 raise self.broken(element, "it includes another file by xlink", "put that file's text here")
 
-    def place(self, element: Element) -> Place:
+    def place(self, element: Element) -> ManifestLine:
         line: object = element.sourceline
-        return Place(self.name, line if isinstance(line, int) else 1)
+        return ManifestLine(self.name, line if isinstance(line, int) else 1)
 
     def broken(self, element: Element, why: str, cure: str = MEND) -> InputError:
         return self.title.broken(self.place(element), why, cure)

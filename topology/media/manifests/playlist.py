@@ -8,7 +8,7 @@ import m3u8
 
 from cellcache.topology.errors import InputError
 from cellcache.topology.formats.text import shown
-from cellcache.topology.media.manifests.title_files import MOST_PIECES, Place, TitleFiles
+from cellcache.topology.media.manifests.title_files import MOST_PIECES, ManifestLine, TitleFiles
 
 _MOST_LINES = 3 * MOST_PIECES
 _LONGEST_URI = 4096
@@ -38,10 +38,10 @@ class Playlist:
         """What it names for seeking, thumbnails and the like."""
         self.last_line = 1
         text = self._text()
-        title.expect(Place(name), text.count("#EXTINF") + text.count("#EXT-X-STREAM-INF"))
+        title.expect(ManifestLine(name), text.count("#EXTINF") + text.count("#EXT-X-STREAM-INF"))
         lines = text.splitlines()
         if len(lines) > _MOST_LINES:
-            raise title.broken(Place(name, _MOST_LINES), "it is too long to be a playlist")
+            raise title.broken(ManifestLine(name, _MOST_LINES), "it is too long to be a playlist")
         try:
             # The hook sees only tags and comments, so a last comment lets it see the last entry.
             data = m3u8.parse(f"{text}\n#", custom_tags_parser=self._before_line)
@@ -49,7 +49,7 @@ class Playlist:
             raise
         except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError):
             line = shown(lines[self.last_line - 1])
-            raise title.broken(Place(name, self.last_line), f"{line} is malformed") from None
+            raise title.broken(ManifestLine(name, self.last_line), f"{line} is malformed") from None
         self.last_line = len(text.strip().splitlines())
         self.is_master: bool = data["is_variant"]
         self.pieces: list[Entry] = data["segments"]
@@ -58,8 +58,8 @@ class Playlist:
         for entry in (*self.pieces, *self.variants):
             entry["line"] = _line_of_uri(lines, entry.get("line", self.last_line))
 
-    def place(self, entry: Entry) -> Place:
-        return Place(self.name, entry.get("line", self.last_line))
+    def place(self, entry: Entry) -> ManifestLine:
+        return ManifestLine(self.name, entry.get("line", self.last_line))
 
     def uri(self, entry: Entry) -> str:
         """With the playlist's variables filled in."""
@@ -74,12 +74,12 @@ class Playlist:
             raise self._title.broken(self.place(entry), why, "give it one with #EXT-X-DEFINE") from None
 
     def _text(self) -> str:
-        title, start = self._title, Place(self.name)
+        title, start = self._title, ManifestLine(self.name)
         data = title.manifest(self.name)
         try:
             text = data.decode()
         except UnicodeDecodeError as error:
-            place = Place(self.name, data.count(b"\n", 0, error.start) + 1)
+            place = ManifestLine(self.name, data.count(b"\n", 0, error.start) + 1)
             raise title.broken(place, "it is not UTF-8 text, as players need", "save it as UTF-8") from None
         # Players get the file as it is, so what they would refuse cannot be mended here.
         if text.startswith("\ufeff"):
@@ -99,14 +99,14 @@ class Playlist:
         tag, _, value = line.partition(":")
         self.tags[tag] = number, value
         if tag == "#EXT-X-DEFINE":
-            self._define(Place(self.name, number), dict(_ATTRIBUTE.findall(value)))
+            self._define(ManifestLine(self.name, number), dict(_ATTRIBUTE.findall(value)))
         elif tag in _NAMING and (uri := dict(_ATTRIBUTE.findall(value)).get("URI")):
             self.extras.append({"uri": uri, "line": number})
         if tag in _PARSED:
             self.last_line = number
         return tag not in _PARSED
 
-    def _define(self, place: Place, attributes: Mapping[str, str]) -> None:
+    def _define(self, place: ManifestLine, attributes: Mapping[str, str]) -> None:
         if "NAME" in attributes and len(attributes.get("VALUE", "")) <= _LONGEST_URI:
             self.variables[attributes["NAME"]] = attributes.get("VALUE", "")
         elif (name := attributes.get("IMPORT", "")) in self._importable:

@@ -32,7 +32,7 @@ class Part(NamedTuple):
     stop: int
 
 
-class Place(NamedTuple):
+class ManifestLine(NamedTuple):
     """A line of a manifest."""
 
     name: str
@@ -61,20 +61,20 @@ class TitleFiles:
         self.warnings: list[str] = []
         self._pieces = self._sounds = self._manifest_bytes = 0
 
-    def broken(self, place: Place, why: str, cure: str = MEND) -> InputError:
+    def broken(self, place: ManifestLine, why: str, cure: str = MEND) -> InputError:
         return InputError(f"{self.folder / place.name}, line {place.line}: {why}; {cure}")
 
-    def warn(self, place: Place, why: str, cure: str) -> None:
+    def warn(self, place: ManifestLine, why: str, cure: str) -> None:
         self.warnings.append(str(self.broken(place, why, cure)))
 
-    def expect(self, place: Place, pieces: int) -> None:
+    def expect(self, place: ManifestLine, pieces: int) -> None:
         """Call before listing pieces, so that a manifest which claims billions costs no time."""
         self._pieces += pieces
         if self._pieces > MOST_PIECES:
             why = f"it takes the title over the limit of {MOST_PIECES:,} pieces"
             raise self.broken(place, why, "use longer pieces or fewer bitrates")
 
-    def with_sound(self, place: Place, picture: Stream, sound: Stream) -> Stream:
+    def with_sound(self, place: ManifestLine, picture: Stream, sound: Stream) -> Stream:
         """Each piece of sound is needed by the piece of the picture in which it starts."""
         self._sounds += len(sound.pieces)
         if self._sounds > 2 * MOST_PIECES:
@@ -92,10 +92,10 @@ class TitleFiles:
         self._manifest_bytes += whole.stop
         if whole.stop > _MOST_MANIFEST_BYTES or self._manifest_bytes > _MOST_TITLE_MANIFEST_BYTES:
             why = "it is too long to be a manifest, alone or with the title's others"
-            raise self.broken(Place(name), why)
-        return self.read(Place(name), whole)
+            raise self.broken(ManifestLine(name), why)
+        return self.read(ManifestLine(name), whole)
 
-    def read(self, place: Place, part: Part) -> bytes:
+    def read(self, place: ManifestLine, part: Part) -> bytes:
         try:
             with self.files[part.name][0].open("rb") as file:
                 file.seek(part.start)
@@ -107,7 +107,7 @@ class TitleFiles:
     def whole(self, name: str) -> Part:
         return Part(name, 0, self.files[name][1])
 
-    def find(self, place: Place, uri: str) -> str | None:
+    def find(self, place: ManifestLine, uri: str) -> str | None:
         """The file that a URI in a manifest leads to, if it is there."""
         if not uri or re.match(r"/|[A-Za-z][\w+.-]*:", uri):
             why = f"{shown(uri)} would lead a player away from the title"
@@ -120,7 +120,7 @@ class TitleFiles:
         self.named.add(name)
         return name
 
-    def part(self, place: Place, uri: str, span: range | None = None) -> Part:
+    def part(self, place: ManifestLine, uri: str, span: range | None = None) -> Part:
         if (name := self.find(place, uri)) is None:
             raise self._missing(place, uri)
         part = self.whole(name) if span is None else Part(name, span.start, span.stop)
@@ -129,7 +129,7 @@ class TitleFiles:
             raise self.broken(place, why, "restore the file")
         return part
 
-    def _missing(self, place: Place, uri: str) -> InputError:
+    def _missing(self, place: ManifestLine, uri: str) -> InputError:
         is_there = any(_beside(place.name, path) in self.files for path in (uri, uri.replace("\\", "/")))
         for character, cure in _ESCAPES.items():
             if is_there and character in uri:

@@ -8,28 +8,28 @@ from cellcache.controller import clock
 from cellcache.emulation.agents.arriving import Arriving
 from cellcache.emulation.agents.controller_client import ControllerClient
 from cellcache.emulation.agents.library import Library
-from cellcache.emulation.agents.reading import GaveUp, Reading
+from cellcache.emulation.agents.request import AgentRequest, GaveUp
 from cellcache.emulation.agents.user.device import Device
 from cellcache.experiment.results.tables import PieceRow, RequestRow, Row, SegmentRow
-from cellcache.topology.world.playback import Viewer
+from cellcache.topology.world.viewer import Viewer
 from cellcache.topology.world.workload import Arrival
 
 
-class Download(Reading):
+class EmulatedRequest(AgentRequest):
     """Times are the monotonic clock's, which all processes share; rows count from `zero_s`."""
 
     def __init__(
         self,
         arrival: Arrival,
         viewer: Viewer,
-        handset: Device,
+        device: Device,
         controller: ControllerClient,
         library: Library,
         emit: Callable[[Row], None],
         zero_s: float,
     ) -> None:
-        super().__init__(arrival.id, arrival.user, arrival.content, handset, controller, library)
-        self.arrival, self.handset = arrival, handset
+        super().__init__(arrival.id, arrival.user, arrival.content, device, controller, library)
+        self.arrival, self.device = arrival, device
         self.holder = ""
         """Under a plan by pieces, where its latest segment came from."""
         self.status, self.reason = "interrupted", ""
@@ -100,7 +100,7 @@ class Download(Reading):
             fetching.cancel()
 
     async def _get(self, index: int, patience_s: float) -> None:
-        arriving = Arriving(self._library.question(self.content, index).size_bytes)
+        arriving = Arriving(self._library.size_bytes(self.content, index))
         attempts = await self._unless_abandoned(
             self.fetch(index, arriving, self._viewer.asked_s, patience_s), arriving
         )

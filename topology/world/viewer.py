@@ -87,7 +87,7 @@ class Viewer(ABC):
     def _advance(self, now_s: float) -> Seen | None: ...
 
 
-class Playback(Viewer):
+class SteadyViewer(Viewer):
     """An even pace. The first segment is due when the request opens. Segment i of n follows (i + phase) / n
     of the way through the request, so that viewers are not in step. One who leaves early reads those due
     by then."""

@@ -5,13 +5,13 @@ from itertools import islice
 import pytest
 
 from cellcache.topology.scenario.loading import load_scenario
-from cellcache.topology.world.playback import Playback, open_events
+from cellcache.topology.world.viewer import SteadyViewer, open_events
 from cellcache.topology.world.workload import Arrival
 from cellcache.topology.world.world import World
 
 
 def due_times(phase, watched=1.0):
-    playback, times = Playback(Arrival("r1", "ue1", "c1", phase, watched), 4, 100, 8), []
+    playback, times = SteadyViewer(Arrival("r1", "ue1", "c1", phase, watched), 4, 100, 8), []
     while not playback.ending:
         times.append(playback.due_s())
         playback.received(times[-1])
@@ -36,7 +36,7 @@ def test_a_viewer_who_leaves_reads_what_was_due_by_then():
 
 
 def test_the_first_wait_counts_from_the_opening_however_late_the_agent_is():
-    playback = Playback(Arrival("r1", "ue1", "c1", 0.5), 2, 100, 8)
+    playback = SteadyViewer(Arrival("r1", "ue1", "c1", 0.5), 2, 100, 8)
     playback.ask(100.01)
     playback.routed(100.03)
     playback.routed(100.04)

@@ -28,7 +28,7 @@ def listening(pid: int | None, address: str, congestion_control: str | None = No
     return listener
 
 
-class Site:
+class HttpServer:
     """A handler is cancelled when its client goes."""
 
     def __init__(self, handler: Handler, keepalive_s: float = 60) -> None:

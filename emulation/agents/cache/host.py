@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from cellcache.controller.inventory import Server
 from cellcache.emulation.agents.controller_client import ControllerClient
 from cellcache.emulation.agents.fetcher import Fetcher
-from cellcache.emulation.agents.site import listening
+from cellcache.emulation.agents.http_server import listening
 
 
 @dataclass(frozen=True)
-class Station:
+class Host:
     """A station's host, or the origin's."""
 
     server: Server
@@ -30,5 +30,5 @@ class Station:
         ]
 
     def new_fetcher(self) -> Fetcher:
-        silence_s = self.controller.inventory.silence_s
-        return Fetcher(self.pid, self.server.link_address, self.congestion_control, silence_s)
+        timeouts = self.controller.inventory.timeouts
+        return Fetcher(self.pid, self.server.link_address, self.congestion_control, timeouts)

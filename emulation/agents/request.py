@@ -30,7 +30,7 @@ class Receiver(Protocol):
         """The one to use under a plan by pieces, when the plan has none that works."""
 
 
-class Reading:
+class AgentRequest:
     def __init__(
         self,
         request_id: str,
@@ -77,7 +77,7 @@ class Reading:
 
     async def fetch(self, index: int, into: Arriving, asked_s: float, patience_s: float) -> int:
         """Gives the number of attempts. Raises GaveUp unless it is whole `patience_s` after `asked_s`."""
-        controller, question = self._controller, self._library.question(self.content, index)
+        controller, location = self._controller, self._library.locate(self.content, index)
         attempts, trouble = 0, "the controller gave it no working route"
         while (left_s := asked_s + patience_s - clock.monotonic()) > 0 and not into.is_whole:
             if (route := self._working_route(attempts)) is None:
@@ -86,7 +86,7 @@ class Reading:
             attempts, source = attempts + 1, route["route"][0]
             fetcher = self.receiver.fetcher_at(route["route"][-1])
             self._routed()
-            fetch = asyncio.create_task(fetcher.fetch(route["address"], route["route"], question, into))
+            fetch = asyncio.create_task(fetcher.fetch(route["address"], route["route"], location, into))
             self._fetching[fetch] = route
             try:
                 await asyncio.wait([fetch], timeout=left_s)
@@ -95,7 +95,7 @@ class Reading:
                 unfinished = fetch.cancel()
             if unfinished or fetch.cancelled():
                 # A last attempt that had next to no time says less than the refusals before it.
-                if attempts == 1 or left_s > controller.inventory.silence_s:
+                if attempts == 1 or left_s > controller.inventory.timeouts.connect_s:
                     trouble = f"segment {index} did not come from {source} in {patience_s:g} s"
                 continue
             try:

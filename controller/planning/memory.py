@@ -1,0 +1,61 @@
+"""What the controller remembers: the open requests, the plan in force, and what it has counted."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from cellcache.controller.pieces.plan import Pieces
+from cellcache.controller.plan import PolicyState, Route
+from cellcache.controller.planning.fills import Fill
+
+
+class RouteUse(NamedTuple):
+    """A fill has no request, and a standing way has no content either."""
+
+    request: str
+    content: str
+    route: Route
+
+
+@dataclass
+class OpenRequest:
+    user: str
+    content: str
+    progress: float = 0.0
+    moves: int = 0
+    source: str | None = None
+    route: Route | None = None
+    reason: str | None = None
+    """Why the last plan rejected it."""
+    request_class: str = ""
+
+
+@dataclass
+class Memory:
+    """Everything that must outlive a restart. RTTs are not here: old ones are worthless."""
+
+    requests: dict[str, OpenRequest] = field(default_factory=dict)
+    cells: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    placement: dict[str, list[str]] = field(default_factory=dict)
+    fills: dict[str, dict[str, list[Fill]]] = field(default_factory=dict)
+    holdings: dict[str, dict[str, int]] = field(default_factory=dict)
+    demand: dict[str, tuple[float, int]] = field(default_factory=dict)
+    """By content, its faded count and the arrival at which that was true."""
+    arrivals: int = 0
+    last_used_s: dict[str, dict[str, float]] = field(default_factory=dict)
+    policy_state: PolicyState = field(default_factory=PolicyState)
+    outcomes: dict[str, float] = field(default_factory=dict)
+    """By field of `Outcomes`."""
+    pieces: Pieces | None = None
+    """Set while the plan in force is one by pieces."""
+
+    def routes_in_force(self) -> Iterator[RouteUse]:
+        """Those of requests, of fills and of standing ways."""
+        for request_id, request in self.requests.items():
+            if request.route:
+                yield RouteUse(request_id, request.content, request.route)
+        for by_content in self.fills.values():
+            for content, fills in by_content.items():
+                yield from (RouteUse("", content, fill.route) for fill in fills)
+        for ways in self.pieces.ways.values() if self.pieces else ():
+            yield from (RouteUse("", "", way.route) for way in ways)
