@@ -13,7 +13,7 @@ from cellcache.emulation.agents.content import FetchFailed
 from cellcache.emulation.agents.library import SegmentLocation
 
 DATA = random.Random(1).randbytes(100_000)
-QUESTION = SegmentLocation("/segments/0-0", None, len(DATA))
+LOCATION = SegmentLocation("/segments/0-0", None, len(DATA))
 
 
 def answer(first_byte=None, stop=None, length=None):
@@ -45,7 +45,7 @@ def fetch_in_turn(monkeypatch, *answers):
             )
             for _ in answers:
                 (result,) = await asyncio.gather(
-                    client.fetch("127.0.0.1", ["source"], QUESTION, arriving), return_exceptions=True
+                    client.fetch("127.0.0.1", ["source"], LOCATION, arriving), return_exceptions=True
                 )
                 failed.append(isinstance(result, FetchFailed))
                 await client.close()
