@@ -90,14 +90,13 @@ install_project() {
     echo "$stamp" | tee "$venv/.installed" >"$venv/.installed$extra"
 }
 
+# The stamp goes by the solvers' text, so that those which a box holds serve every checkout of the same code.
 compile_solvers() {
     local stamp
-    stamp=$(stat -c '%n %y' $(find controller/solvers -name '*.py' | sort) "$venv/.installed" | sha256sum)
+    stamp=$({ stat -c %Y "$venv/.installed" && cat $(find controller/solvers -name '*.py' | LC_ALL=C sort); } | sha256sum)
     [[ $(cat "$venv/.compiled" 2>/dev/null) == "$stamp" ]] && return
     say "compiling the solvers (about a minute)"
     "$venv/bin/python" scripts/compile_solvers.py
-    # Made now, by their owner, so that runs as root leave no folder that the owner cannot delete.
-    "$venv/bin/python" -m compileall -qq cli controller emulation experiment topology || true
     echo "$stamp" >"$venv/.compiled"
 }
 
@@ -155,6 +154,8 @@ if wants video || wants test; then
 fi
 make_environment
 if wants test || wants vm; then install_project '[dev]'; else install_project ''; fi
+# Made now, by their owner, so that runs as root leave no folder that the owner cannot delete.
+"$venv/bin/python" -m compileall -qq cli controller emulation experiment topology || true
 # The guest of vm.sh has solvers of its own, compiled for its processor.
 if wants test || ! wants vm; then compile_solvers; fi
 if wants ryu; then install_ryu; fi
