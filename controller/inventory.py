@@ -1,6 +1,5 @@
 """The inventory: all that the controller is told about a network. The rest it measures."""
 
-import os
 from ipaddress import IPv4Address
 from pathlib import Path
 from typing import Annotated, Literal
@@ -20,6 +19,7 @@ from cellcache.controller.planning.rtt import SILENCE_S, link_key
 from cellcache.controller.planning.static_network import StaticNetwork, Wire
 from cellcache.controller.timeouts import Timeouts, timeouts_for
 from cellcache.topology.formats.documents import read_json, read_yaml, validate
+from cellcache.topology.formats.paths import resolved
 from cellcache.topology.media.folder import read_folder
 from cellcache.topology.media.layout import Media
 from cellcache.topology.scenario.classes import ServiceLevel
@@ -196,9 +196,7 @@ def load_inventory(path: Path) -> Inventory:
     inventory = validate(Inventory, read_json(path) if path.suffix == ".json" else read_yaml(path), str(path))
     if inventory.library is None or inventory.library.contents or not inventory.library.folder:
         return inventory
-    catalogue = read_folder(
-        path.parent / os.path.expanduser(inventory.library.folder), inventory.scale.segment_bytes
-    )
+    catalogue = read_folder(resolved(inventory.library.folder, path.parent), inventory.scale.segment_bytes)
     contents = tuple(
         RealContent(id=name, size_mb=media.size_bytes / 1e6, media=media)
         for name, media in catalogue.contents.items()

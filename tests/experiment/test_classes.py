@@ -119,6 +119,5 @@ def test_a_command_warns_of_a_column_once(tmp_path):
     settings = ["--set", "users.mobility=trace", "--set", f"users.trace={side}"]
     ended = cellcache("simulate", "tiny", "--policy", "lru", *settings, "--out", tmp_path / "out")
     assert ended.returncode == 0
-    assert (
-        ended.stderr == f"warning: {side}: the column 'z_m' is ignored; only event, user, x_m, y_m are read\n"
-    )
+    warning = f"warning: {side}: the column 'z_m' is ignored; only event, user, x_m, y_m are read"
+    assert ended.stderr.strip() == warning

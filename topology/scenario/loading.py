@@ -14,6 +14,7 @@ import yaml
 
 from cellcache.topology.errors import InputError
 from cellcache.topology.formats.documents import parse_yaml, read_yaml, validate
+from cellcache.topology.formats.paths import resolved
 from cellcache.topology.formats.text import shown
 from cellcache.topology.scenario.checks import check_scenario
 from cellcache.topology.scenario.idle_keys import idle_changes, with_radius_followed
@@ -70,7 +71,7 @@ def _anchored(scenario: Scenario, folder: Path, place: str) -> Scenario:
     for holder, key, _ in named:
         if "\0" in holder[key]:
             raise InputError(f"{place}: {shown(holder[key])} is not a file's name")
-        holder[key] = os.path.abspath(folder / os.path.expanduser(holder[key].replace("\\", "/")))
+        holder[key] = os.path.abspath(resolved(holder[key].replace("\\", "/"), folder))
     return validate(Scenario, data, place) if named else scenario
 
 

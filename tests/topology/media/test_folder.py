@@ -1,6 +1,7 @@
 """What a folder becomes as a library, and what is said of one that cannot be served."""
 
 import os
+import pwd
 import re
 import unicodedata
 
@@ -109,3 +110,15 @@ def test_a_broken_title_is_skipped_with_its_line_and_the_cause(tmp_path, text, l
 def test_a_folder_that_is_no_library_is_refused_when_the_scenario_loads(tmp_path, files, said):
     with pytest.raises(InputError, match=said):
         load_scenario("video", {"library.folder": str(write(tmp_path / "library", files))})
+
+
+@pytest.mark.parametrize(("homes", "meant"), [(["ann"], "ann"), (["ann", "root"], "ann"), (["root"], "root")])
+def test_under_sudo_a_tilde_is_the_callers_home(tmp_path, monkeypatch, homes, meant):
+    for home in homes:
+        write(tmp_path / home / "films", {"film": b"bytes"})
+    ann = pwd.struct_passwd(("ann", "x", 1000, 1000, "", str(tmp_path / "ann"), "/bin/sh"))
+    monkeypatch.setattr(pwd, "getpwnam", {"ann": ann}.__getitem__)
+    monkeypatch.setenv("SUDO_USER", "ann")
+    monkeypatch.setenv("HOME", str(tmp_path / "root"))
+    folder = load_scenario("video", {"library.folder": "~/films"}).library.folder
+    assert str(folder) == str(tmp_path / meant / "films")

@@ -1,0 +1,18 @@
+"""Finding what a path in a user's file names."""
+
+import os
+from pathlib import Path
+
+
+def resolved(path: str, folder: Path) -> Path:
+    """A relative path starts at the folder.
+
+    Under sudo, `~` is the home of the user who called it, so that a file means the same to `simulate` as to
+    `emulate`. It is root's home only if that alone has the path.
+    """
+    found = Path(os.path.expanduser(path))
+    if (caller := os.environ.get("SUDO_USER")) and path.partition("/")[0] == "~":
+        callers = Path(os.path.expanduser(f"~{caller}{path[1:]}"))
+        if callers.is_absolute() and (os.path.exists(callers) or not os.path.exists(found)):
+            found = callers
+    return folder / found
