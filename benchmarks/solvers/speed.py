@@ -24,7 +24,7 @@ from cellcache.topology.snapshot import Snapshot, load_snapshot
 from common.doc_tables import print_table
 
 POLICIES = ("network-aware", "multi-hop", "non-cooperative")
-TAIL_RATIO = 4
+TAIL_RATIO = 5
 """On the recordings, the usual time of arc-flow is at least this many times the p95 of exact."""
 CITY_MACROS, CITY_REQUESTS = 64, 10_000
 MOST_PAIRS: dict[Method, float] = {"arc-flow": 10_000, "exact": 100_000, "fast": float("inf")}
@@ -139,7 +139,7 @@ def against_arc_flow(seeds: int, largest: float) -> list[str]:
     }
     rows = {(name, policy): family(name, kinds[name], policy, 3) for name in kinds for policy in POLICIES}
     busy = [generate(seed, requests=200) for seed in range(max(1, seeds // 2))]
-    rows["busy", POLICIES[0]] = family("busy", busy, POLICIES[0], 1)
+    rows["busy", POLICIES[0]] = family("busy", busy, POLICIES[0], 5)
     missed = [target for _, targets in rows.values() for target in targets]
 
     print("\nfast, network-aware\nstations requests   CPU s / arc, paper    gap peak MB")
