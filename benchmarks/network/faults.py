@@ -7,7 +7,7 @@ from collections import Counter
 from support.paths import scratch
 
 # isort: split
-from support.chaos import run_chaos
+from support.chaos import longest_wait_s, run_chaos
 
 
 def main() -> int:
@@ -19,14 +19,14 @@ def main() -> int:
     runs = [("network-aware", False), ("adaptive", False), ("lru", False), ("adaptive", True)]
     for seed, (policy, video) in list(enumerate(runs, arguments.seed))[-1 if arguments.only_video else 0 :]:
         folder = scratch()
-        injected, requests, leaked = run_chaos(folder, seed, arguments.faults, policy, video)
+        injected, results, leaked = run_chaos(folder, seed, arguments.faults, policy, video)
+        requests = results.tables["requests"]
         unserved = [request for request in requests if request.status != "completed"]
         statuses = dict(Counter(request.status for request in requests))
         name = f"{policy} on video" if video else policy
-        print(
-            f"{name}, seed {seed}: {injected.total()} faults, {statuses}, {len(leaked)} flows leaked",
-            flush=True,
-        )
+        wait_s, patience_s = longest_wait_s(results.tables), results.scenario.requests.patience_s
+        print(f"{name}, seed {seed}: {injected.total()} faults, {statuses}, {len(leaked)} flows leaked")
+        print(f"  the longest wait was {wait_s:.1f} s, of the {patience_s:.1f} s allowed", flush=True)
         for request in unserved:
             print(
                 f"  {request.request} {request.status} at {request.end_s:.0f} s: {request.reason} ({folder})"

@@ -104,7 +104,8 @@ def test_a_plan_that_breaks_a_constraint_ends_the_run_with_the_reason(tmp_path):
 
 
 def test_one_fault_of_every_kind_loses_no_download_and_leaks_no_flow(tmp_path):
-    injected, requests, leaked = run_chaos(tmp_path, seed=7, count=9, policy="network-aware")
+    injected, results, leaked = run_chaos(tmp_path, seed=7, count=9, policy="network-aware")
+    requests = results.tables["requests"]
     assert len(injected) == 9
     assert len(requests) > 20
     assert [request for request in requests if request.status != "completed"] == []

@@ -4,20 +4,20 @@ import random
 from collections import Counter
 from typing import get_args
 
+from cellcache.experiment.api import simulate
 from cellcache.topology.scenario.loading import load_scenario
-from cellcache.topology.scenario.spec import FaultKind
+from cellcache.topology.scenario.spec import FaultKind, Scenario
 from cellcache.topology.world.world import World
 from support.emulation import Emulation, until
 from support.scenarios.titles import described_video
 
 EVENTS_BETWEEN_FAULTS = 2
-ON_VIDEO = 5  # A piece itself takes seconds, so a chain of faults would outlast a viewer's patience.
+PATIENCE_OVER_IDEAL = 1.5
 
 
 def scenario_with_faults(seed, count, video):
-    """Every kind comes in turn. Faults may overlap, but each is repaired within a user's patience."""
-    apart = ON_VIDEO if video else EVENTS_BETWEEN_FAULTS
-    settings = {"seed": seed, "events": 3 + count * apart}
+    """Every kind comes in turn. Faults may overlap, but each is repaired within three events."""
+    settings = {"seed": seed, "events": 3 + count * EVENTS_BETWEEN_FAULTS}
     settings |= {"radio.loss": 0.005, "radio.jitter_ms": 0.2}
     mesh = {"network.small_cells_per_macro": 4, "network.mesh": True, "users.count": 20, "requests.rate": 1.5}
     scenario = described_video(**settings) if video else load_scenario("tiny", settings | mesh)
@@ -28,7 +28,7 @@ def scenario_with_faults(seed, count, video):
     for number in range(count):
         if number % len(kinds) == 0:
             order = chance.sample(kinds, len(kinds))
-        kind, event = order[number % len(kinds)], 2 + number * apart
+        kind, event = order[number % len(kinds)], 2 + number * EVENTS_BETWEEN_FAULTS
         link, busy = (
             chance.choice(world.links),
             [a.user for some in arrivals[event - 2 : event] for a in some],
@@ -38,7 +38,24 @@ def scenario_with_faults(seed, count, video):
         targets["coverage"] = (chance.choice(busy or world.users),)
         fault = {"event": event, "kind": kind, "target": list(targets.get(kind, ()))}
         faults.append({**fault, "duration_events": chance.randint(2, 3)})
-    return {**scenario.model_dump(mode="json"), "faults": faults}
+    faulty = {**scenario.model_dump(mode="json"), "faults": faults}
+    return with_patience(faulty, PATIENCE_OVER_IDEAL * ideal_wait_s(faulty)) if video else faulty
+
+
+def with_patience(scenario, patience_s):
+    return {**scenario, "requests": {**scenario["requests"], "patience_s": patience_s}}
+
+
+def ideal_wait_s(scenario):
+    """The longest wait for a segment in the simulator, where every part recovers as it should.
+
+    A piece of video takes seconds even without faults, so a chain of them can outlast the usual patience.
+    """
+    return longest_wait_s(simulate(Scenario.model_validate(with_patience(scenario, 600)), "adaptive").tables)
+
+
+def longest_wait_s(tables):
+    return max(row.wait_ms for row in tables["segments"]) / 1000
 
 
 def path_flows(emulation):
@@ -59,7 +76,7 @@ def path_flows(emulation):
 
 
 def run_chaos(folder, seed, count, policy, video=False):
-    """The faults injected by kind, the requests' rows, and the flows that were left."""
+    """The faults injected by kind, the results, and the flows that were left."""
     scenario = scenario_with_faults(seed, count, video)
     with Emulation(folder, scenario, "--policy", policy) as emulation:
         until(lambda: emulation.get("emulation")["finished"], scenario["events"] + 60, every_s=1)
@@ -69,6 +86,6 @@ def run_chaos(folder, seed, count, policy, video=False):
             lambda: not path_flows(emulation) or emulation.get("emulation")["event"] > event + 10, every_s=1
         )
         leaked = path_flows(emulation)
-        tables = emulation.finish().tables
-    injected = Counter(row.detail.split()[0] for row in tables["incidents"] if row.what == "fault")
-    return injected, tables["requests"], leaked
+        results = emulation.finish()
+    injected = Counter(row.detail.split()[0] for row in results.tables["incidents"] if row.what == "fault")
+    return injected, results, leaked
