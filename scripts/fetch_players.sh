@@ -12,7 +12,7 @@ fetch() {
     [[ -e $mark ]] && return
     echo "setup: fetching $package $version with npm, into $folder"
     local archive=$workshop/$package-$version.tgz
-    (cd "$workshop" && npm pack --loglevel error --ignore-scripts "$package@$version" >/dev/null)
+    (cd "$workshop" && npm pack --loglevel error --no-update-notifier --ignore-scripts "$package@$version" >/dev/null)
     sha256sum --check --quiet <<<"$sum  $archive"
     tar --extract --file "$archive" --directory "$workshop" "package/$script" "package/$licence"
     mkdir -p "$folder"

@@ -34,7 +34,7 @@ def test_a_visitor_during_the_scenario_ends_the_count_of_bytes():
     summary = played((2.0, VISITED), stock_from=3)
     assert (summary["backhaul_share"], summary["bytes"]["delivered"]) == (0.5, 200)
     assert (summary["by_hand"]["stock_bytes"], summary["by_hand"]["origin_bytes"]) == (500, 600)
-    assert "cover only its first 1.8 s" in by_hand_text(summary)[1]
+    assert "cover only the first 1.8 s" in by_hand_text(summary)[1]
 
 
 def test_a_change_of_policy_ends_the_summary():

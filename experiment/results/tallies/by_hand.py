@@ -72,10 +72,10 @@ def by_hand_text(summary: Mapping[str, Any]) -> list[str]:
         lines.append(f"stock clients got {found['stock_bytes']:,} bytes, which are counted apart.")
     if (until_s := found.get("bytes_until_s")) is not None:
         lines.append(
-            f"they came during the scenario, so bytes and backhaul cover only its first {until_s:.1f} s."
+            f"bytes and backhaul cover only the first {until_s:.1f} s, before any exec, shell or player."
         )
     if (changed_s := found.get("policy_changed_s")) is not None:
         lines.append(f"the policy was changed after {changed_s:.1f} s, and the figures stop there.")
     if changes := found.get("link_changes"):
-        lines.append(f"links were congested, failed or put right during the scenario, {changes} time(s).")
+        lines.append(f"links were congested, failed or put right during the scenario ({changes} in all).")
     return [f"BY HAND: {line}" for line in lines]
