@@ -21,7 +21,7 @@ class Timeouts(NamedTuple):
     solver_s: float = 1.5
     """A solver that has not answered by then seems gone, and not just slow."""
     lease_s: float = 6.0
-    """For an agent's next report, before its requests are closed."""
+    """For an agent's next report, before its requests are closed. They always get 15 s at least."""
     first_route_s: float = 4.5
     """For the route of a request that is opened through the API."""
     refusal_s: float = 1.5

@@ -53,6 +53,5 @@ class Liveness:
 
     def _has_waited_enough(self, now_s: float, tables: Mapping[str, SwitchTable]) -> bool:
         all_read = not self._core.down_switches and all(table.known for table in tables.values())
-        return now_s - self._started_s > (
-            self._timeouts.listening_s if all_read else self._timeouts.switches_s
-        )
+        patience_s = self._timeouts.listening_s if all_read else self._timeouts.switches_s
+        return now_s - self._started_s > patience_s

@@ -108,14 +108,13 @@ class Reports:
 
     def expire(self, now_s: float) -> bool:
         """Forget silent agents and their requests. True if any request was closed."""
-        lease_s = self._lease_s
         self._agents = {
-            name: agent for name, agent in self._agents.items() if now_s - agent.heard_s < lease_s
+            name: agent for name, agent in self._agents.items() if now_s - agent.heard_s < self._lease_s
         }
         self._core.unprobed_users = set(self._wiring.users).difference(
             *(a.users for a in self._agents.values())
         )
-        lapsed = [i for i, renewed_s in self._renewed_s.items() if now_s - renewed_s > lease_s]
+        lapsed = [i for i, renewed_s in self._renewed_s.items() if now_s - renewed_s > self._lease_s]
         for request_id in lapsed:
             self.close(request_id)
         return bool(lapsed)

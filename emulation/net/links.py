@@ -19,9 +19,8 @@ def _tuned(
 ) -> list[RadioLink | None]:
     """Each of a user's radios, with the link that it is to have."""
     by_station = {link.station: link for link in wanted}
-    after = [
-        by_station.get(link.station) if link else None for link in before
-    ]  # Those that keep their cells.
+    # A radio keeps its cell if it can.
+    after = [by_station.get(link.station) if link else None for link in before]
     coming = [link for link in wanted if link not in after]
     if gently and wanted:
         if all(before) and not any(after):  # No radio is free, so one must let go now.

@@ -40,11 +40,10 @@ class _Receiver:
         return RouteDirective(user=self.gateway, path=0, address=address, route=[self.gateway])
 
 
-@dataclass
-class StockRequest:
-    request: AgentRequest
+class StockRequest(AgentRequest):
     receiver: _Receiver
-    answering: int = 0
+    answering = 0
+    """How many answers to its client are under way."""
     closing: asyncio.TimerHandle | None = None
 
 
@@ -62,49 +61,49 @@ class StockRequests:
 
     def reported(self) -> dict[str, Any]:
         return {
-            v.request.id: v.request.reported()
-            | {"gateway": v.receiver.gateway}
+            request.id: request.reported()
+            | {"gateway": request.receiver.gateway}
             | self._sessions.reported(*key)
-            for key, v in self._open.items()
+            for key, request in self._open.items()
         }
 
     def using(self) -> list[int]:
-        return [path for stock in self._open.values() for path in stock.request.using()]
+        return [path for request in self._open.values() for path in request.using()]
 
     def follow(self, directives: Directives) -> None:
-        for stock in self._open.values():
-            stock.request.review(directives["routes"].get(stock.request.id), directives["broken"])
+        for request in self._open.values():
+            request.review(directives["routes"].get(request.id), directives["broken"])
 
     @contextmanager
     def answering(self, gateway: str, user: str, answer: Answer, named: str | None) -> Iterator[StockRequest]:
         """`named` is the request in a URL that the API gave out."""
         controller, key = self._controller, (user, answer.content)
-        if (stock := self._open.get(key)) is None:
+        if (request := self._open.get(key)) is None:
             name = named if named and self._is_waiting(named, user) else f"view.{secrets.token_hex(4)}"
             receiver = _Receiver("", self._cells)
-            request = AgentRequest(name, user, answer.content, receiver, controller, self._library)
-            stock = self._open[key] = StockRequest(request, receiver)
+            request = self._open[key] = StockRequest(
+                name, user, answer.content, receiver, controller, self._library
+            )
             controller.opened(name, clock.monotonic())
-        if stock.receiver.gateway != gateway:
-            stock.receiver.gateway = gateway
+        if request.receiver.gateway != gateway:
+            request.receiver.gateway = gateway
             controller.report_now()
-        if stock.closing:
-            stock.closing.cancel()
-        stock.answering += 1
+        if request.closing:
+            request.closing.cancel()
+        request.answering += 1
         try:
-            yield stock
+            yield request
         finally:
-            stock.answering -= 1
-            if not stock.answering:
-                stock.closing = asyncio.get_running_loop().call_later(self._idle_s(answer), self._end, key)
+            request.answering -= 1
+            if not request.answering:
+                request.closing = asyncio.get_running_loop().call_later(self._idle_s(answer), self._end, key)
 
-    async def segment(self, stock: StockRequest, index: int) -> Arriving:
-        request = stock.request
+    async def segment(self, request: StockRequest, index: int) -> Arriving:
         arriving = Arriving(self._library.size_bytes(request.content, index))
         self._start(asyncio.create_task(self._fetch(request, index, arriving)))
         return arriving
 
-    async def _fetch(self, request: AgentRequest, index: int, into: Arriving) -> None:
+    async def _fetch(self, request: StockRequest, index: int, into: Arriving) -> None:
         patience_s = self._controller.inventory.timeouts.stock_segment_s
         while not into.is_whole:
             had_bytes = len(into.data)
@@ -118,7 +117,7 @@ class StockRequests:
 
     def _is_waiting(self, request_id: str, user: str) -> bool:
         route = self._controller.directives["routes"].get(request_id)
-        is_taken = any(stock.request.id == request_id for stock in self._open.values())
+        is_taken = any(request.id == request_id for request in self._open.values())
         return request_id.startswith(OPENED_BY_API) and bool(route and route["user"] == user) and not is_taken
 
     def _idle_s(self, answer: Answer) -> float:
@@ -130,7 +129,7 @@ class StockRequests:
         return self._controller.inventory.timeouts.idle_request_s + _IDLE_PIECES * piece_s
 
     def _end(self, key: tuple[str, str]) -> None:
-        if (request_id := self._open.pop(key).request.id).startswith(OPENED_BY_API):
+        if (request_id := self._open.pop(key).id).startswith(OPENED_BY_API):
             self._start(asyncio.create_task(self._close_by_api(request_id)))
         self._controller.report_now()
 

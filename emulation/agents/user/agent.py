@@ -111,7 +111,7 @@ class Users:
     async def sample(self, event: int) -> None:
         """Measure every open request's RTT, from the user to the source over the installed route."""
         await asyncio.gather(
-            *(self._sample(event, order, d) for order, d in enumerate(self.requests.values()))
+            *(self._sample(event, order, one) for order, one in enumerate(self.requests.values()))
         )
 
     def state(self) -> dict[str, Any]:
@@ -124,7 +124,7 @@ class Users:
             "cells": {user: self._devices[user].cells for user in self._moved},
             "requests": {request_id: request.reported() for request_id, request in self.requests.items()},
             "radio_mbps": {
-                d.user: d.device.radio_mbps for d in self.requests.values() if d.device.radio_mbps
+                r.user: r.device.radio_mbps for r in self.requests.values() if r.device.radio_mbps
             },
             "outcomes": dict(self._outcomes.totals),
             "using": [route["path"] for route in routes if route["user"] in self._devices]
