@@ -5,7 +5,7 @@ import logging
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 
 import aiohttp
 
@@ -138,6 +138,14 @@ class ControllerClient:
                 self.controller_is_new = True
             with suppress(asyncio.TimeoutError):
                 await asyncio.wait_for(self._urgent.wait(), self.inventory.timeouts.between_reports_s)
+
+    async def latest_directives(self) -> Directives:
+        """The controller's own, which `directives` lag behind. If it does not answer, those."""
+        with suppress(*UNREACHABLE):
+            status, answer = await self.call("GET", "directives", timeout_s=self.inventory.timeouts.report_s)
+            if status == 200 and answer:
+                return cast(Directives, answer["directives"])
+        return self.directives
 
     async def keep_following(self, apply: Callable[[Directives], Awaitable[None]]) -> None:
         """`apply` finishes before anything else can act on the new directives."""

@@ -1,5 +1,6 @@
 """What a stock HTTP client gets from the gateway and the content servers."""
 
+import signal
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
@@ -22,6 +23,10 @@ def url(content):
     return f"http://{ROUTER}/content/{content}"
 
 
+def gateways(cdn):
+    return {request_id: request["gateway"] for request_id, request in cdn.requests().items()}
+
+
 @pytest.mark.parametrize("keep", [True, False])
 def test_a_client_that_seeks_is_served_under_one_request(cdn, keep):
     until(lambda: not cdn.requests())
@@ -40,10 +45,27 @@ def test_the_url_that_the_api_gives_is_served_under_that_request_and_works_after
     until(lambda: not cdn.requests())
     opened = cdn.open_request("clip")
     assert cdn.ask(opened["url"], Range="bytes=0-99").body == CLIP[:100]
-    assert {i: request["gateway"] for i, request in cdn.requests().items()} == {opened["id"]: "cell"}
+    until(lambda: gateways(cdn) == {opened["id"]: "cell"})
     assert cdn.ask(opened["url"]).body == CLIP
     until(lambda: not cdn.requests(), 12)
     assert cdn.ask(opened["url"], Range="bytes=100-").body == CLIP[100:]
+
+
+def test_that_url_may_reach_the_gateway_before_the_news_of_its_request_does(cdn):
+    until(lambda: not cdn.requests())
+    with closing(cdn.connect(ROUTER)) as connection:
+        cdn.ask(url("clip"), "HEAD", connection)
+        cdn.agent.send_signal(signal.SIGSTOP)
+        try:
+            earlier = cdn.open_request("clip")  # It answers the agent's poll, which is then out of date.
+            opened = cdn.open_request("clip")
+            connection.request("GET", opened["url"].split(ROUTER)[1], headers={"Range": "bytes=0-99"})
+        finally:
+            cdn.agent.send_signal(signal.SIGCONT)
+        assert connection.getresponse().read() == CLIP[:100]
+    cdn.controller.call(f"requests/{earlier['id']}", "DELETE")
+    until(lambda: "cell" in gateways(cdn).values())
+    assert gateways(cdn) == {opened["id"]: "cell"}
 
 
 def test_a_client_that_goes_frees_its_request(cdn):

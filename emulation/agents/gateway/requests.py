@@ -74,12 +74,22 @@ class StockRequests:
         for request in self._open.values():
             request.review(directives["routes"].get(request.id), directives["broken"])
 
+    async def opened_by_api(self, named: str, user: str) -> str | None:
+        """The request that a URL names, if the API has opened it for that user and it is still open."""
+        if not named.startswith(OPENED_BY_API):
+            return None
+        routes = self._controller.directives["routes"]
+        if named not in routes:  # A quick client comes before the news of its request.
+            routes = (await self._controller.latest_directives())["routes"]
+        return named if named in routes and routes[named]["user"] == user else None
+
     @contextmanager
     def answering(self, gateway: str, user: str, answer: Answer, named: str | None) -> Iterator[StockRequest]:
-        """`named` is the request in a URL that the API gave out."""
+        """`named` is a request that the API has opened."""
         controller, key = self._controller, (user, answer.content)
         if (request := self._open.get(key)) is None:
-            name = named if named and self._is_waiting(named, user) else f"view.{secrets.token_hex(4)}"
+            is_taken = any(other.id == named for other in self._open.values())
+            name = named if named and not is_taken else f"view.{secrets.token_hex(4)}"
             receiver = _Receiver("", self._cells)
             request = self._open[key] = StockRequest(
                 name, user, answer.content, receiver, controller, self._library
@@ -114,11 +124,6 @@ class StockRequests:
                     into.fail(FetchFailed(gave_up.args[1]))
                     return
         request.progress = (index + 1) / self._library.segments(request.content)
-
-    def _is_waiting(self, request_id: str, user: str) -> bool:
-        route = self._controller.directives["routes"].get(request_id)
-        is_taken = any(request.id == request_id for request in self._open.values())
-        return request_id.startswith(OPENED_BY_API) and bool(route and route["user"] == user) and not is_taken
 
     def _idle_s(self, answer: Answer) -> float:
         """A client that has had the whole content in one answer is unlikely to come back."""

@@ -90,8 +90,9 @@ class Gateway:
             return arriving
 
         said = read_cmcd(request.query, request.headers)
+        named = await self._requests.opened_by_api(request.query.get("request", ""), user)
         with self._sessions.answering(user, answer, said) as delivery:
-            with self._requests.answering(self.name, user, answer, request.query.get("request")) as stock:
+            with self._requests.answering(self.name, user, answer, named) as stock:
                 await send(request, answer, segment)
             # A whole piece can wait in the socket. And a path lasts only while its connection is open.
             if (said or not answer.response.keep_alive) and request.transport:

@@ -43,8 +43,8 @@ main()"""
 
 
 class Cdn:
-    def __init__(self, controller, port):
-        self.controller, self.port = controller, port
+    def __init__(self, controller, agent, port):
+        self.controller, self.agent, self.port = controller, agent, port
         self.links_answer = True
 
     def connect(self, address):
@@ -80,8 +80,9 @@ def running_cdn(folder):
         command = [sys.executable, "-c", _AGENT, str(port), "agent", "cache", "origin", "cell"]
         command += ["--controller", f"http://127.0.0.1:{controller.api}"]
         log = stack.enter_context(open(folder / "agent.log", "w"))
-        stack.callback(stack.enter_context(subprocess.Popen(command, stderr=log)).kill)
-        cdn, ended = Cdn(controller, port), threading.Event()
+        agent = stack.enter_context(subprocess.Popen(command, stderr=log))
+        stack.callback(agent.kill)
+        cdn, ended = Cdn(controller, agent, port), threading.Event()
 
         def probe():
             samples = [{"a": a, "b": b, "rtt_ms": 1} for a, b in [("origin", "cell"), ("cell", "ue1")]]
