@@ -24,8 +24,9 @@ from cellcache.topology.snapshot import Snapshot, load_snapshot
 from common.doc_tables import print_table
 
 POLICIES = ("network-aware", "multi-hop", "non-cooperative")
-TAIL_RATIO = 5
-"""On the recordings, the usual time of arc-flow is at least this many times the p95 of exact."""
+TAIL_RATIO = 4
+"""On the recordings, the usual time of arc-flow is at least this many times the p95 of exact.
+It is 5 to 6 in fact, and the rest is for noise."""
 CITY_MACROS, CITY_REQUESTS = 64, 10_000
 MOST_PAIRS: dict[Method, float] = {"arc-flow": 10_000, "exact": 100_000, "fast": float("inf")}
 """A file with more stations times requests than this is spared the method."""
@@ -48,10 +49,14 @@ def in_turn(snapshots: list[Snapshot], policy: str) -> list[float]:
 def tail() -> list[str]:
     """Replay the recordings three times. A snapshot's time is its median over the passes."""
     snapshots = [snapshot for recording in sorted(RECORDINGS.iterdir()) for snapshot in read(recording)]
-    usual_ms = median(run(snapshot, POLICIES[0], "arc-flow")[1] for snapshot in snapshots[15::30])
-    rows, missed = [], []
+    arc_flow_ms, passes = [], {policy: [] for policy in POLICIES}
+    for _ in range(3):  # The methods take turns, since a shared machine's speed drifts.
+        arc_flow_ms += [run(snapshot, POLICIES[0], "arc-flow")[1] for snapshot in snapshots[15::30]]
+        for policy in POLICIES:
+            passes[policy].append(in_turn(snapshots, policy))
+    usual_ms, rows, missed = median(arc_flow_ms), [], []
     for policy in POLICIES:
-        times = np.median([in_turn(snapshots, policy) for _ in range(3)], axis=0)
+        times = np.median(passes[policy], axis=0)
         p50, p95, slowest = np.percentile(times, (50, 95, 100))
         rows.append([policy, *(f"{ms:.1f} ms" for ms in (times.mean(), p50, p95, slowest))])
         if TAIL_RATIO * p95 > usual_ms:
