@@ -44,7 +44,9 @@ class Build:
         (self.tools / name).chmod(0o755)
 
     def start(self):
-        command, environment = [self.clone / "vm/box/build.sh"], {"PATH": str(self.tools)}
+        # A script cannot trap a signal that it inherits as ignored, as under nohup.
+        command = [shutil.which("env"), "--default-signal", self.clone / "vm/box/build.sh"]
+        environment = {"PATH": str(self.tools)}
         return subprocess.Popen(
             command, env=environment, stderr=subprocess.PIPE, text=True, start_new_session=True
         )
