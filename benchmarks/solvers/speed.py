@@ -25,8 +25,8 @@ from common.doc_tables import print_table
 
 POLICIES = ("network-aware", "multi-hop", "non-cooperative")
 TAIL_RATIO = 4
-"""On the recordings, the usual time of arc-flow is at least this many times the p95 of exact.
-It is 5 to 6 in fact, and the rest is for noise."""
+"""On the recordings, the usual time of arc-flow is at least this many times the p95 of exact."""
+PASSES = 6
 CITY_MACROS, CITY_REQUESTS = 64, 10_000
 MOST_PAIRS: dict[Method, float] = {"arc-flow": 10_000, "exact": 100_000, "fast": float("inf")}
 """A file with more stations times requests than this is spared the method."""
@@ -47,16 +47,16 @@ def in_turn(snapshots: list[Snapshot], policy: str) -> list[float]:
 
 
 def tail() -> list[str]:
-    """Replay the recordings three times. A snapshot's time is its median over the passes."""
+    """A snapshot's time is its least over the passes, since a shared machine only ever adds to it."""
     snapshots = [snapshot for recording in sorted(RECORDINGS.iterdir()) for snapshot in read(recording)]
     arc_flow_ms, passes = [], {policy: [] for policy in POLICIES}
-    for _ in range(3):  # The methods take turns, since a shared machine's speed drifts.
-        arc_flow_ms += [run(snapshot, POLICIES[0], "arc-flow")[1] for snapshot in snapshots[15::30]]
+    for _ in range(PASSES):  # The methods take turns, so that both meet the machine's good moments.
+        arc_flow_ms.append([run(snapshot, POLICIES[0], "arc-flow")[1] for snapshot in snapshots[15::30]])
         for policy in POLICIES:
             passes[policy].append(in_turn(snapshots, policy))
-    usual_ms, rows, missed = median(arc_flow_ms), [], []
+    usual_ms, rows, missed = np.median(np.min(arc_flow_ms, axis=0)), [], []
     for policy in POLICIES:
-        times = np.median(passes[policy], axis=0)
+        times = np.min(passes[policy], axis=0)
         p50, p95, slowest = np.percentile(times, (50, 95, 100))
         rows.append([policy, *(f"{ms:.1f} ms" for ms in (times.mean(), p50, p95, slowest))])
         if TAIL_RATIO * p95 > usual_ms:
