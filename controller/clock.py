@@ -9,6 +9,8 @@ import time
 
 VARIABLE = "CELLCACHE_CLOCK"
 """How child processes inherit the clock: the slowdown, and the monotonic time at which it began."""
+VIRTUAL_VARIABLE = "CELLCACHE_VIRTUAL"
+"""Set in virtual time, to the folder that the guest shares with the machine outside it."""
 
 _slowdown, _since_s = map(float, os.environ.get(VARIABLE, "1 0").split())
 _BOOT_S = time.time() - time.monotonic()
@@ -24,6 +26,11 @@ def slow_down(factor: float) -> None:
 def slowdown() -> float:
     """The real seconds in one second of the scenario."""
     return _slowdown
+
+
+def is_virtual() -> bool:
+    """Whether the kernel's clock stands still while anything computes."""
+    return VIRTUAL_VARIABLE in os.environ
 
 
 def monotonic() -> float:

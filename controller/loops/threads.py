@@ -8,10 +8,12 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
-from cellcache.controller.clock import now_s, real_s, sleep
+from cellcache.controller.clock import is_virtual, now_s, real_s, sleep
 from cellcache.controller.inventory import Inventory
 from cellcache.controller.loops.planner import Worker, WorkerLost
 from cellcache.controller.plan import Options
+from cellcache.controller.planning.decide import Decision, Problem
+from cellcache.controller.planning.plan_time import planning_s, without_deadline
 from cellcache.controller.policies.registry import policy_name
 from cellcache.controller.service.service import ROUTINE_S, Service
 from cellcache.topology.errors import InputError, RunError
@@ -95,7 +97,7 @@ class ServiceLoops:
                     if policy != service.policy:
                         continue
                     problem = service.take_problem(now_s())
-                decision = self.worker.call(policy, "decide", problem)
+                decision = self._decide(policy, problem)
             except (InputError, RunError) as error:
                 lost = isinstance(error, WorkerLost)
                 with self.changing():
@@ -104,7 +106,17 @@ class ServiceLoops:
                 sleep(ROUTINE_S if lost else service.inventory.replan_s)
                 continue
             with self.changing():
-                service.adopt(now_s(), policy_name(policy), problem, decision)
+                service.adopt(now_s(), policy_name(policy), problem, decision, timed=not is_virtual())
+
+    def _decide(self, policy: str, problem: Problem) -> Decision:
+        """In virtual time computing takes none, so a plan is held back for as long as the scenario says."""
+        planning = self.service.inventory.planning
+        if is_virtual():
+            problem = without_deadline(planning, problem)
+        decision: Decision = self.worker.call(policy, "decide", problem)
+        if is_virtual():
+            sleep(planning_s(planning, problem, decision))
+        return decision
 
 
 def _or_exit(work: Callable[[], None]) -> None:

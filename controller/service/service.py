@@ -161,16 +161,20 @@ class Service:
         self._timing.taken(now_s)
         return self.core.problem(now_s)
 
-    def adopt(self, now_s: float, policy: str, problem: Problem, decision: Decision) -> None:
+    def adopt(
+        self, now_s: float, policy: str, problem: Problem, decision: Decision, timed: bool = True
+    ) -> None:
+        """Unless `timed`, the solver's time could not be measured."""
         plan = decision.plan
         self.core.adopt(now_s, decision)
         self._timing.planned()
         self.last_problem, self._plan_outdated = problem, True
-        self.metrics.solve.observe(plan.solve_ms / 1000)
+        if timed:
+            self.metrics.solve.observe(plan.solve_ms / 1000)
         figures: dict[str, Any] = {
             "objective": plan.objective,
             "bound": plan.bound,
-            "solve_ms": plan.solve_ms,
+            "solve_ms": plan.solve_ms if timed else None,
             "metrics": {name: float(value) for name, value in plan.metrics.items()},
         }
         counts = {"requests": len(problem.snapshot.requests), "rejected": len(plan.rejected)}

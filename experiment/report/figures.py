@@ -128,8 +128,8 @@ def run_figures(results: Results) -> Iterator[Drawing]:
         yield _bytes(tables["events"], stamp)
     if any(row.rtt_ms for row in tables["links"]):
         yield _link_rtts(tables["links"], stamp)
-    if tables["plans"]:
-        yield _solve_times(tables["plans"], stamp)
+    if timed := [row for row in tables["plans"] if row.solve_ms is not None]:
+        yield _solve_times(timed, stamp)
 
 
 def _panels(study: Study, policies: Sequence[str], value: Callable[[str, str], Estimate], zero: bool) -> Any:

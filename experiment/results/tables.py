@@ -93,7 +93,8 @@ class PlanRow(NamedTuple):
     rejected: int
     objective: float | None
     bound: float | None
-    solve_ms: float
+    solve_ms: float | None
+    """None in virtual time, where it cannot be measured."""
 
 
 class MetricRow(NamedTuple):

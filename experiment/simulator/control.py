@@ -6,23 +6,19 @@ the work, never from this machine's clock, so a seed gives the same results ever
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 from cellcache.controller.planning.decide import Decision, Problem
 from cellcache.controller.planning.memory import RouteUse
+from cellcache.controller.planning.plan_time import is_too_large_for_exact, planning_s, without_deadline
 from cellcache.controller.planning.state import NetworkState
 from cellcache.experiment.results.tables import FlowRow, MetricRow, PlanRow, Row
 from cellcache.experiment.simulator.caches import Caches
 from cellcache.experiment.simulator.clock import Clock
-from cellcache.experiment.simulator.fitted import PLAN_S_PER_REQUEST, SET_UP_S, SOLVE_S_PER_PAIR
+from cellcache.experiment.simulator.fitted import SET_UP_S
 
 RESTART_S = 2.0
 """Assumed for a controller that is killed."""
-
-_EXACT_PAIRS_PER_MS = 20
-"""A deadline on the clock would make a run depend on the machine, so size stands in for it: `exact` gets
-this many pairs of a station and a request for each millisecond of `planning.deadline_ms`."""
 
 
 class Control:
@@ -68,7 +64,9 @@ class Control:
             self._asked_again = True
             return
         self.hear()
-        self.problem = self._affordable(self._core.problem(now_s, deadline=False, copied=False))
+        planning, problem = self._core.layout.planning, self._core.problem(now_s, copied=False)
+        self.too_large += is_too_large_for_exact(planning, problem)
+        self.problem = without_deadline(planning, problem)
         self._clock.paused = True
 
     def submit(self, decision: Decision) -> None:
@@ -84,7 +82,8 @@ class Control:
             self._enforce(decision)
         else:
             self._busy = True
-            self._clock.at(now_s + self._set_up_s(problem, decision), partial(self._enforce, decision))
+            takes_s = SET_UP_S + planning_s(self._core.layout.planning, problem, decision)
+            self._clock.at(now_s + takes_s, partial(self._enforce, decision))
 
     def log_paths(self) -> None:
         now_s, paths = self._clock.now_s, set(self._core.memory.routes_in_force())
@@ -93,12 +92,6 @@ class Control:
                 purpose = "request" if request else "fill"
                 self._record(FlowRow(now_s, change, purpose, request, content, ">".join(route)))
         self._paths = paths
-
-    def _set_up_s(self, problem: Problem, decision: Decision) -> float:
-        snapshot = problem.snapshot
-        solving_s = 0.0 if decision.plan.bound is None else SOLVE_S_PER_PAIR * len(snapshot.stations)
-        planning_s = (PLAN_S_PER_REQUEST + solving_s) * len(snapshot.requests)
-        return SET_UP_S + min(planning_s, self._core.layout.planning.deadline_ms / 1000)
 
     def _enforce(self, decision: Decision) -> None:
         memory, plan, self._busy = self._core.memory, decision.plan, False
@@ -114,12 +107,3 @@ class Control:
         if self._asked_again:
             self._asked_again = False
             self.plan()
-
-    def _affordable(self, problem: Problem) -> Problem:
-        context, pairs = problem.context, len(problem.snapshot.stations) * len(problem.snapshot.requests)
-        if context.options.method != "exact":
-            return problem
-        if pairs <= _EXACT_PAIRS_PER_MS * self._core.layout.planning.deadline_ms:
-            return problem
-        self.too_large += 1
-        return replace(problem, context=replace(context, options=replace(context.options, method="fast")))

@@ -3,10 +3,6 @@ machine, and docs/guides/simulator.md says which measurement each one answers to
 
 SET_UP_S = 0.022
 """For any plan: the agent's report, the switches' confirmation of the paths, and the word to the users."""
-PLAN_S_PER_REQUEST = 0.0001
-"""For each open request: the snapshot, a simple policy, the validator and the fills."""
-SOLVE_S_PER_PAIR = 0.000_005
-"""For each pair of a station and a request, if the policy solves a program, which its plan's bound shows."""
 EXCHANGE_S = 0.002
 """What the two agents spend on one HTTP exchange."""
 PROBE_ERROR_MS = 0.12

@@ -211,6 +211,8 @@ class PlanningSpec(Model):
     method: Literal["exact", "fast", "arc-flow"] = "exact"
     solver: Literal["highs", "gurobi"] = "highs"
     deadline_ms: Positive = 500
+    plan_ms: Annotated[float, Field(ge=0, le=10_000)] | None = None
+    """The time that a plan takes in a simulation and in virtual time. None goes by the size of the work."""
     prefetch: Literal["none", "next", "whole"] | None = None
     """What a copy pulls ahead of its readers. Here and below, None leaves the choice to the policy."""
     eviction: Literal["lru", "lfu", "sieve"] | None = None

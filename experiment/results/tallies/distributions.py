@@ -14,7 +14,8 @@ def mean(values: Sequence[float]) -> float | None:
 
 
 def spread(values: Floats) -> dict[str, Any]:
-    levels = (50, 75, 95, 99)
+    """NaN stands for a value that is not known, which is left out."""
+    values, levels = values[np.isfinite(values)], (50, 75, 95, 99)
     found = np.percentile(values, levels).tolist() if len(values) else [None] * len(levels)
     return {"mean": mean(values.data), **{f"p{level}": at for level, at in zip(levels, found, strict=True)}}
 
