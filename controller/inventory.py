@@ -15,7 +15,8 @@ from pydantic import (
 )
 
 from cellcache.controller.pieces.titles import titles_of
-from cellcache.controller.planning.rtt import SILENCE_S, link_key
+from cellcache.controller.planning.estimators import estimator_of
+from cellcache.controller.planning.rtt import SILENCE_S, RttTable, link_key
 from cellcache.controller.planning.static_network import StaticNetwork, Wire
 from cellcache.controller.timeouts import Timeouts, timeouts_for
 from cellcache.topology.formats.documents import read_json, read_yaml, validate
@@ -23,6 +24,7 @@ from cellcache.topology.formats.paths import resolved
 from cellcache.topology.media.folder import read_folder
 from cellcache.topology.media.layout import Media
 from cellcache.topology.scenario.classes import ServiceLevel
+from cellcache.topology.scenario.probes import PROBES_A_SILENCE, ProbesSpec
 from cellcache.topology.scenario.spec import ORIGIN, PlanningSpec, ScaleSpec
 from cellcache.topology.schema import (
     ClassName,
@@ -115,6 +117,7 @@ class Inventory(Model):
     """Real ones, in their place."""
     scale: ScaleSpec = Field(ScaleSpec(), validate_default=True)
     planning: PlanningSpec = PlanningSpec()
+    probes: ProbesSpec = ProbesSpec()
     params: dict[str, JsonValue] = Field(default_factory=dict)
     """Values for the `PARAMS` of the policy that the controller starts with."""
     classes: dict[ClassName, ServiceLevel] = Field(default_factory=dict)
@@ -122,7 +125,7 @@ class Inventory(Model):
     duration_s: Positive = 10
     replan_s: Annotated[float, Field(ge=0.05, le=3600)] = 1
     silence_s: Annotated[float, Field(ge=0.3, le=3600)] = SILENCE_S
-    """A link or a server is lost after this long unheard. Probe periods and `timeouts` scale with it."""
+    """A link or a server is lost after this long unheard. `timeouts` scale with it."""
     table: Annotated[int, Field(ge=0, le=254)] = 0
     """The flow table that the controller writes to, in every switch."""
     on_demand: bool = False
@@ -139,6 +142,10 @@ class Inventory(Model):
             raise ValueError("contents: list at least one, or else give library.folder, but not both")
         if self.library and not (self.library.folder or self.library.contents):
             raise ValueError("library.folder: name the folder that holds your files")
+        if self.silence_s < (least_s := self.probes.least_silence_s) - 1e-9:
+            raise ValueError(
+                f"probes.period_s: links would be lost between two probes; raise silence_s to {least_s:g}"
+            )
         servers = unique("servers", (server.id for server in self.servers))
         known("origin", self.origin, servers, "server")
         unique("servers and users", [*servers, *(user.id for user in self.users)])
@@ -160,6 +167,13 @@ class Inventory(Model):
     @property
     def timeouts(self) -> Timeouts:
         return timeouts_for(self.silence_s)
+
+    @property
+    def probe_period_s(self) -> float:
+        return self.probes.period_s or self.silence_s / PROBES_A_SILENCE
+
+    def rtt_table(self) -> RttTable:
+        return RttTable(self.silence_s, estimator_of(self.probes.estimator))
 
     def all_contents(self) -> tuple[LibraryContent, ...]:
         return self.library.contents if self.library else self.contents
@@ -194,6 +208,10 @@ class Inventory(Model):
 
 def load_inventory(path: Path) -> Inventory:
     inventory = validate(Inventory, read_json(path) if path.suffix == ".json" else read_yaml(path), str(path))
+    if inventory.probes.estimator.endswith(".py"):
+        estimator = str(resolved(inventory.probes.estimator, path.parent).absolute())
+        probes = inventory.probes.model_copy(update={"estimator": estimator})
+        inventory = inventory.model_copy(update={"probes": probes})
     if inventory.library is None or inventory.library.contents or not inventory.library.folder:
         return inventory
     catalogue = read_folder(resolved(inventory.library.folder, path.parent), inventory.scale.segment_bytes)

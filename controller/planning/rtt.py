@@ -2,11 +2,11 @@
 
 from collections import deque
 from collections.abc import Iterable
-from dataclasses import dataclass, field
-from statistics import median_low
+from dataclasses import dataclass
 
-WINDOW = 5
-"""The estimate is the median of this many samples: it ignores one segment's burst and follows a queue."""
+from cellcache.controller.planning.estimators import MEDIAN, Estimator
+from cellcache.topology.errors import InputError
+
 SILENCE_S = 1.5
 """A link with no answered probe for this long is lost."""
 
@@ -22,30 +22,36 @@ def link_key(a: str, b: str) -> LinkKey:
 class _History:
     heard_s: float
     floor_ms: float
-    samples: deque[float] = field(default_factory=lambda: deque(maxlen=WINDOW))
+    samples: deque[float]
+    estimate_ms: float = 0.0
 
 
 class RttTable:
-    def __init__(self, silence_s: float = SILENCE_S) -> None:
+    def __init__(self, silence_s: float = SILENCE_S, estimator: Estimator = MEDIAN) -> None:
         self.silence_s = silence_s
+        self.failure: str | None = None
+        """What went wrong in a user's estimator. The median has taken its place since."""
+        self._estimator = estimator
         self._links: dict[LinkKey, _History] = {}
 
     def record(self, now_s: float, a: str, b: str, rtt_ms: float) -> None:
         history = self._links.get(link_key(a, b))
         if history is None:
-            history = self._links[link_key(a, b)] = _History(now_s, rtt_ms)
+            history = _History(now_s, rtt_ms, deque(maxlen=self._estimator.window))
+            self._links[link_key(a, b)] = history
         if now_s - history.heard_s > self.silence_s:
             history.samples.clear()
         history.heard_s = max(history.heard_s, now_s)
         history.floor_ms = min(history.floor_ms, rtt_ms)
         history.samples.append(rtt_ms)
+        history.estimate_ms = self._estimated_ms(history.samples)
 
     def estimate_ms(self, now_s: float, a: str, b: str) -> float | None:
         """None for a link that is silent or was never heard."""
         history = self._links.get(link_key(a, b))
         if history is None or now_s - history.heard_s > self.silence_s:
             return None
-        return median_low(history.samples)
+        return history.estimate_ms
 
     def estimates_ms(self, now_s: float, links: Iterable[LinkKey]) -> dict[LinkKey, float | None]:
         return {ends: self.estimate_ms(now_s, *ends) for ends in links}
@@ -56,3 +62,11 @@ class RttTable:
 
     def forget(self, a: str, b: str) -> None:
         self._links.pop(link_key(a, b), None)
+
+    def _estimated_ms(self, samples: deque[float]) -> float:
+        if not self.failure:
+            try:
+                return self._estimator.estimate_ms(samples)
+            except InputError as error:
+                self.failure = str(error)
+        return MEDIAN.estimate_ms(list(samples)[-MEDIAN.window :])

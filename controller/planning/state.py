@@ -15,7 +15,7 @@ from cellcache.controller.planning.decide import Decision, Problem
 from cellcache.controller.planning.demand import Demand
 from cellcache.controller.planning.fills import Copy
 from cellcache.controller.planning.memory import Memory, OpenRequest
-from cellcache.controller.planning.rtt import SILENCE_S, LinkKey, RttTable, link_key
+from cellcache.controller.planning.rtt import LinkKey, RttTable, link_key
 from cellcache.controller.planning.segment_sizes import SegmentSizes
 from cellcache.controller.planning.snapshot_parts import SnapshotParts
 from cellcache.controller.planning.static_network import StaticNetwork
@@ -26,11 +26,11 @@ UNMEASURED_RADIO_MS = 5.0  # For a link too new to have answered a probe. Measur
 
 class NetworkState:
     def __init__(
-        self, layout: StaticNetwork, memory: Memory | None = None, silence_s: float = SILENCE_S
+        self, layout: StaticNetwork, memory: Memory | None = None, rtts: RttTable | None = None
     ) -> None:
         self.layout = layout
         self.memory = memory or Memory()
-        self.rtts = RttTable(silence_s)
+        self.rtts = rtts or RttTable()
         self.down_links: set[LinkKey] = set()
         self.down_switches: set[str] = set()
         self.down_servers: set[str] = set()

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from cellcache.controller.inventory import load_inventory
+from cellcache.controller.planning.estimators import estimator_of
 from cellcache.controller.policies.registry import load_policy
 from cellcache.controller.process.arguments import Runtime, Start, check_runtime
 from cellcache.controller.service import state_file
@@ -30,6 +31,7 @@ def check_inputs(inventory_path: Path, policy: str, runtime: Runtime, state: Pat
     if not inventory_path.is_file():
         raise InputError(f"{inventory_path} can be read only once; save the inventory to a file")
     load_policy(policy, inventory.params)
+    estimator_of(inventory.probes.estimator)
     check_runtime(runtime)
     if state:
         if state.is_dir() or not (state.parent.is_dir() and os.access(state.parent, os.W_OK)):

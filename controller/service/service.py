@@ -42,7 +42,7 @@ class Service:
         self.wiring = Wiring(inventory)
         self.journal = Journal()
         self.metrics = Metrics()
-        self.core = NetworkState(inventory.layout(), saved.memory if saved else None, inventory.silence_s)
+        self.core = NetworkState(inventory.layout(), saved.memory if saved else None, inventory.rtt_table())
         self.intake = Reports(self.core, self.wiring, now_s, saved.owners if saved else {}, timeouts)
         self.dispatcher = Dispatcher(
             self.core, self.wiring, self.journal, timeouts.drain_s, saved.dispatched if saved else None
@@ -120,7 +120,10 @@ class Service:
 
     def report(self, now_s: float, report: Report) -> bool:
         """True if it brought something that should not wait for the next routine step."""
+        had_failed = self.core.rtts.failure
         replan, moved = self.intake.take(now_s, report)
+        if (failure := self.core.rtts.failure) and not had_failed:
+            self.journal.incident(now_s, "estimator failed", failure)
         self._plan_outdated |= moved
         if replan:
             self.replan()

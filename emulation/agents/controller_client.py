@@ -16,8 +16,6 @@ from cellcache.topology.errors import InputError
 from cellcache.topology.formats.documents import validate
 
 UNREACHABLE = (aiohttp.ClientError, asyncio.TimeoutError)
-PROBES_A_SILENCE = 3
-"""How many probes in a row each end of a link must lose before the link counts as lost."""
 _RETRY_S = 0.1
 
 log = logging.getLogger("cellcache")
@@ -58,6 +56,8 @@ class ControllerClient:
         self.changed = Signal()
         self.controller_is_new = True
         """Set until a report has reached this run of the controller."""
+        self.on_sample: Callable[[str, str, float], None] | None = None
+        """Is also given each probe's link and RTT."""
         self._url = url.rstrip("/")
         self._agent = agent
         self._session = aiohttp.ClientSession(headers={"Authorization": f"Bearer {token}"} if token else {})
@@ -98,6 +98,8 @@ class ControllerClient:
 
     def sample(self, a: str, b: str, rtt_ms: float) -> None:
         self._samples.append((a, b, rtt_ms, clock.monotonic()))
+        if self.on_sample:
+            self.on_sample(a, b, rtt_ms)
 
     def opened(self, request_id: str, at_s: float) -> None:
         """Say when a user asked, by `clock.monotonic`. The controller times its route from then."""

@@ -165,6 +165,8 @@ async def _main(kind: str) -> None:
     setup = await anext(orders)
     controller = ControllerClient(setup["controller"], kind)
     await controller.connect(patience_s=600)
+    if controller.inventory.probes.record:
+        controller.on_sample = lambda *sample: _say("probe", (clock.monotonic(), *sample))
     if kind == "users":
         users = Users(controller, setup["pids"], _say_row, setup["congestion_control"], NETWORK)
         tasks.start(users.run())

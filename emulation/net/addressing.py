@@ -91,12 +91,13 @@ def inventory_of(world: World) -> Inventory:
         planning=scenario.planning.model_copy(
             update={"deadline_ms": clock.real_s(scenario.planning.deadline_ms)}
         ),
+        probes=scenario.probes,
         classes=service_levels(scenario.requests.classes),
         params=scenario.params,
         duration_s=scenario.requests.duration_events * scenario.event_s,
         replan_s=scenario.event_s,
         # Longer events slow the whole control loop, which lets a slow machine keep up.
-        silence_s=SILENCE_S * min(max(1, scenario.event_s), 10),
+        silence_s=max(SILENCE_S * min(max(1, scenario.event_s), 10), scenario.probes.least_silence_s),
     )
 
 

@@ -124,7 +124,7 @@ class Observer:
                 self.openflow_errors += entry["what"] == "openflow error"
                 if entry["what"] == "stand-in route":
                     self.stand_in_requests.add(entry["request"])
-                if entry["what"] == "plan refused":
+                if entry["what"] in ("plan refused", "estimator failed"):
                     self.refusal = entry["detail"]
             elif time_s >= 0 and self.playing:
                 self._record(PlanRow(time_s, *(entry[field] for field in PlanRow._fields[1:])))

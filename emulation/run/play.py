@@ -17,7 +17,7 @@ from cellcache.emulation.run.observer import Observer
 from cellcache.emulation.run.testbed import Testbed
 from cellcache.emulation.run.witness import Witness
 from cellcache.experiment.results.recorder import Recorder, Results
-from cellcache.experiment.results.tables import TABLES, EventRow, IncidentRow, RequestRow, Row
+from cellcache.experiment.results.tables import TABLES, EventRow, IncidentRow, ProbeRow, RequestRow, Row
 from cellcache.experiment.results.tallies.by_hand import VISITED
 from cellcache.topology.errors import RunError
 from cellcache.topology.world.world import Event, World
@@ -222,6 +222,9 @@ class EmulatedRun:
         elif kind == "note":
             if self._ready:  # Before the first event, the agent's log is the only record.
                 self._note(*value)
+        elif kind == "probe":
+            if self._ready and not self.finished and (time_s := value[0] - self._zero_s) >= 0:
+                self._recorder.add(ProbeRow(time_s, *value[1:]))
         elif kind == "stock":
             self._players.hear(value[0], value[1])
         elif kind == "refusal":

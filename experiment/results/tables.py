@@ -86,6 +86,15 @@ class LinkRow(NamedTuple):
     background: int  # 1 while a background flow runs on it
 
 
+class ProbeRow(NamedTuple):
+    """An answered probe, under `probes.record`. For a radio link, `a` is the station."""
+
+    time_s: float
+    a: str
+    b: str
+    rtt_ms: float
+
+
 class PlanRow(NamedTuple):
     time_s: float
     policy: str
@@ -155,6 +164,7 @@ Row = (
     | StockPieceRow
     | LatencyRow
     | LinkRow
+    | ProbeRow
     | PlanRow
     | MetricRow
     | HoldingRow
@@ -176,7 +186,8 @@ TABLES: dict[str, type[Row]] = {
     "stock_pieces": StockPieceRow,
     "plan_metrics": MetricRow,
     "holdings": HoldingRow,
+    "probes": ProbeRow,
 }
 """Each is stored as NAME.csv."""
-LATER_TABLES = {"pieces", "stock_pieces", "plan_metrics", "holdings"}
+LATER_TABLES = {"pieces", "stock_pieces", "plan_metrics", "holdings", "probes"}
 """Those that older results lack."""

@@ -9,7 +9,7 @@ from cellcache.controller.planning.state import NetworkState
 from cellcache.controller.planning.static_network import layout_of
 from cellcache.experiment.results.holdings import HoldingsLog
 from cellcache.experiment.results.outcomes import OutcomeCounter
-from cellcache.experiment.results.tables import EventRow, IncidentRow, LatencyRow, LinkRow, Row
+from cellcache.experiment.results.tables import EventRow, IncidentRow, LatencyRow, LinkRow, ProbeRow, Row
 from cellcache.experiment.simulator.caches import Caches
 from cellcache.experiment.simulator.clock import Clock
 from cellcache.experiment.simulator.control import Control
@@ -26,10 +26,10 @@ class Engine:
         counter = OutcomeCounter(record)
         self._scenario, self._record = world.scenario, record
         self._wires = [(link.a, link.b) for link in world.links]
-        self._clock, self._core = Clock(), NetworkState(layout_of(world))
-        self._core.memory.outcomes = counter.totals
+        self._clock = Clock()
         self._network = SimulatedNetwork(world, self._clock)
-        self._core.rtts = self._network
+        self._core = NetworkState(layout_of(world), rtts=self._network)
+        self._core.memory.outcomes = counter.totals
         self._caches = Caches(self._core, self._network, self._clock)
         self._instant = not self._network.links.first_estimate_s
         self.control = Control(self._core, self._caches, self._clock, record, self._instant)
@@ -71,6 +71,8 @@ class Engine:
             yield from self._begin(event)
             yield from self._run_until((event.index + 0.5) * event_s)
             self._sample(event)
+        else:
+            self._network.links.load(event.background, ())  # Probes go on, though nobody reads.
         yield from self._run_until((event.index + 1) * event_s)
         if busy:
             self._storage_use = self._core.storage_use()
@@ -92,6 +94,14 @@ class Engine:
             self._close(request)
 
     def _run_until(self, time_s: float) -> Iterator[Problem]:
+        times = self._network.links.probe_times
+        for probe in times.between(self._clock.now_s, time_s) if self._scenario.probes.record else ():
+            yield from self._advance(min(times.time_s(probe), time_s))
+            for sample in self._network.probes_ms(probe):
+                self._record(ProbeRow(self._clock.now_s, *sample))
+        yield from self._advance(time_s)
+
+    def _advance(self, time_s: float) -> Iterator[Problem]:
         self._clock.run_until(time_s)
         while self.control.problem:
             yield self.control.problem

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 from cellcache.controller.plan import Route
 from cellcache.experiment.simulator.clock import Clock
+from cellcache.experiment.simulator.probe_times import ProbeTimes
 from cellcache.topology.world.background import Direction
 from cellcache.topology.world.world import World
 
@@ -23,6 +24,7 @@ class Lane:
     air: "Lane | None" = field(default=None, repr=False)
     """With shared airtime, the lane of the whole cell, which a radio lane's packets cross first."""
     background: bool = False
+    background_since_s: float = 0.0
     error_ms: float = 0.0
     """What the probes add to its RTT at present."""
     reached_s: float = 0.0
@@ -59,6 +61,7 @@ class LinkModel(ABC):
 
     def __init__(self, world: World, clock: Clock) -> None:
         self._clock = clock
+        self.probe_times = ProbeTimes(world.scenario.probes)
         self.lanes: dict[tuple[str, ...], Lane] = {}
         for link in world.links:
             forth = self.lanes[link.a, link.b] = Lane(link.rtt_ms, link.rate_mbps)
@@ -118,6 +121,10 @@ class LinkModel(ABC):
     @abstractmethod
     def estimates_ms(self, now_s: float, links: Iterable[Direction]) -> dict[Direction, float | None]:
         """What the controller takes the links' RTTs to be. None for one that does not exist."""
+
+    def probes_ms(self, probe: int, links: Iterable[Direction]) -> dict[Direction, float | None]:
+        """What the probe of this number, which is due now, measures on each link. It changes nothing."""
+        return self.estimates_ms(self._clock.now_s, links)
 
     @abstractmethod
     def ping_ms(self, now_s: float, route: Route) -> float | None:

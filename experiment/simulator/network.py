@@ -1,10 +1,10 @@
 """The simulated network as packets and probes find it: a link model, less what faults have broken."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 
 from cellcache.controller.plan import Route
-from cellcache.controller.planning.rtt import LinkKey, RttTable, link_key
+from cellcache.controller.planning.rtt import SILENCE_S, LinkKey, RttTable, link_key
 from cellcache.experiment.simulator.clock import Clock
 from cellcache.experiment.simulator.doubling import DoublingLinks
 from cellcache.experiment.simulator.links import Lane, LinkModel
@@ -21,7 +21,7 @@ class SimulatedNetwork(RttTable):
     """It stands in for the core's RTT table, and works out a link's last probes only when asked."""
 
     def __init__(self, world: World, clock: Clock) -> None:
-        super().__init__()
+        super().__init__(max(SILENCE_S, world.scenario.probes.least_silence_s))
         self.links: LinkModel = _MODELS[world.scenario.simulation.link_model](world, clock)
         radio = world.scenario.radio
         self._airs = {site.id: Lane(0, radio.rate_mbps) for site in world.stations if radio.shared_airtime}
@@ -120,6 +120,14 @@ class SimulatedNetwork(RttTable):
             if ends in found:
                 found[ends] = None
         return found
+
+    def probes_ms(self, probe: int) -> Iterator[tuple[str, str, float]]:
+        """The links on which the probe of this number, which is due now, is answered, and its RTTs."""
+        links = [ends for ends in sorted(self._wires) if ends not in self._silent_since_s]
+        links = [ends for ends in links + sorted(self._radios) if self.down_switches.isdisjoint(ends)]
+        for (a, b), rtt_ms in self.links.probes_ms(probe, links).items():
+            if rtt_ms is not None:
+                yield a, b, rtt_ms
 
     def floors_ms(self, links: Iterable[LinkKey]) -> dict[LinkKey, float]:
         lanes = self.links.lanes

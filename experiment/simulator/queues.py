@@ -2,18 +2,16 @@
 
 import math
 import random
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 from cellcache.controller.plan import Route
-from cellcache.controller.planning.rtt import WINDOW
+from cellcache.controller.planning.estimators import estimator_of
 from cellcache.experiment.simulator.clock import Clock
 from cellcache.experiment.simulator.fitted import EXCHANGE_S, LOST_AGAIN, PROBE_ERROR_MS, TAIL_PACKETS
 from cellcache.experiment.simulator.links import Lane, LinkModel
 from cellcache.topology.world.background import Direction
 from cellcache.topology.world.world import World
-
-PROBE_INTERVAL_S = 0.25
 
 FRAME_BYTES, PAYLOAD_BYTES = 1514, 1448  # Of a full TCP packet at an MTU of 1,500.
 _BURST_BYTES = 3 * FRAME_BYTES  # HTB sends a packet while it has any token left, so one more than its burst.
@@ -21,21 +19,12 @@ INITIAL_WINDOW = 10  # Packets.
 _CUBIC_BACKOFF = 0.7
 _TIMEOUT_S = 0.2  # What Linux adds to the RTT, at least, before it retransmits unprompted.
 _MOST_TIMEOUTS = 4  # In a row. Each is twice as long as the one before.
+_AHEAD_S = 1.25
 _SAWTOOTH_S = 1.7  # Of a background flow's queue. Not a multiple of an event, so samples see all of it.
-
-
-def _probe_time_s(probe: int) -> float:
-    return (probe + 0.5) * PROBE_INTERVAL_S
-
-
-def probe_after(time_s: float) -> int:
-    return int(time_s / PROBE_INTERVAL_S + 0.5)
 
 
 class QueueLinks(LinkModel):
     """The emulation's links, a segment at a time: each direction is a token bucket behind a bounded FIFO."""
-
-    first_estimate_s = PROBE_INTERVAL_S
 
     def __init__(self, world: World, clock: Clock) -> None:
         super().__init__(world, clock)
@@ -45,6 +34,11 @@ class QueueLinks(LinkModel):
         self._random = random.Random(scenario.seed)
         self._connected: set[tuple[str, str]] = set()
         self._errors = random.Random(f"probes {scenario.seed}")
+        self._recorded_jitter = random.Random(f"recorded jitter {scenario.seed}")
+        self._estimator = estimator_of(scenario.probes.estimator)
+        self.first_estimate_s = self.probe_times.interval_s
+        # A transfer is booked a little ahead of the clock, so more than a window must be kept.
+        self._remembered_probes = self._estimator.window + self.probe_times.after(_AHEAD_S)
         pairs = sorted(sorted((link.a, link.b)) for link in world.links)
         self._wires = [(self.lanes[a, b], self.lanes[b, a]) for a, b in pairs]
 
@@ -67,50 +61,86 @@ class QueueLinks(LinkModel):
     def _is_busy(self, now_s: float, lane: Lane) -> bool:
         return lane.background or lane.paid_s > now_s
 
-    def _jittered_ms(self, lane: Lane) -> float:
-        return max(0.0, lane.rtt_ms + self._random.uniform(-1, 1) * self._jitter_ms)
+    def _jittered_ms(self, lane: Lane, draws: random.Random) -> float:
+        return max(0.0, lane.rtt_ms + draws.uniform(-1, 1) * self._jitter_ms)
 
     def _round_trip_s(self, now_s: float, route: Route) -> float:
         total_s = 0.0
         for lane in self.along(route):
-            total_s += (self._jittered_ms(lane) if self._jitter_ms and lane.radio else lane.rtt_ms) / 1000
+            jitters = self._jitter_ms and lane.radio
+            total_s += (self._jittered_ms(lane, self._random) if jitters else lane.rtt_ms) / 1000
             if self._is_busy(now_s, lane):
                 total_s += self._queued_s(now_s, lane)
             if (back := lane.back) and self._is_busy(now_s, back):
                 total_s += self._queued_s(now_s, back)
         return total_s
 
+    def load(self, background: Sequence[Direction], routes: Iterable[Route]) -> None:
+        """Probes learn of a background flow one by one, and an estimate outlasts the flow."""
+        now_s = self._clock.now_s
+        for lane in [self.lanes[ends] for ends in self._background if ends not in background]:
+            lane.probed_s |= {probe: self._met_s(lane, probe) for probe in self._window(now_s)}
+        for lane in [self.lanes[ends] for ends in background if ends not in self._background]:
+            lane.background_since_s = now_s
+        super().load(background, routes)
+
     def estimates_ms(self, now_s: float, links: Iterable[Direction]) -> dict[Direction, float | None]:
         found: dict[Direction, float | None] = {}
-        lanes, jitter_ms, first = self.lanes, self._jitter_ms, probe_after(now_s) - WINDOW
+        lanes, jitter_ms, estimator, window = (
+            self.lanes,
+            self._jitter_ms,
+            self._estimator,
+            self._window(now_s),
+        )
         for ends in links:
             if (lane := lanes.get(ends)) is None:
                 found[ends] = None
                 continue
-            rtt_ms = self._jittered_ms(lane) if jitter_ms and lane.radio else lane.rtt_ms
+            rtt_ms = self._jittered_ms(lane, self._random) if jitter_ms and lane.radio else lane.rtt_ms
             other = lane.back or lane.air
-            if lane.background or lane.probed_s or (other and (other.background or other.probed_s)):
-                rtt_ms += self._probed_s(lane, first) * 1000
-            found[ends] = rtt_ms + lane.error_ms
+            queued = lane.background or lane.probed_s or (other and (other.background or other.probed_s))
+            if queued or estimator.is_own:
+                found[ends] = estimator.estimate_ms(self._samples_ms(lane, rtt_ms, window))
+            else:  # All its samples are the same.
+                found[ends] = rtt_ms + lane.error_ms
         return found
 
-    def _probed_s(self, forth: Lane, first: int) -> float:
-        """The median of the queues that the probes from number `first` on have met, there and back."""
-        queued_s = [0.0] * WINDOW
+    def probes_ms(self, probe: int, links: Iterable[Direction]) -> dict[Direction, float | None]:
+        found: dict[Direction, float | None] = {}
+        for ends in links:
+            lane = self.lanes[ends]
+            rtt_ms = self._jittered_ms(lane, self._recorded_jitter) if lane.radio else lane.rtt_ms
+            queued_s = sum(self._met_s(one, probe) for one in (lane, lane.back or lane.air) if one)
+            found[ends] = rtt_ms + queued_s * 1000 + lane.error_ms
+        return found
+
+    def _window(self, now_s: float) -> range:
+        """The probes that an estimate rests on."""
+        end = self.probe_times.after(now_s)
+        return range(end - self._estimator.window, end)
+
+    def _met_s(self, lane: Lane, probe: int) -> float:
+        """The queue that the probe has met in the lane."""
+        queued_s = lane.probed_s.get(probe, 0.0)
+        if lane.background and (time_s := self.probe_times.time_s(probe)) >= lane.background_since_s:
+            queued_s += self._standing_s(time_s, lane)
+        return min(self._queue_s, queued_s)
+
+    def _samples_ms(self, forth: Lane, rtt_ms: float, window: range) -> list[float]:
+        """What these probes have measured, with the queues that they met there and back."""
+        queued_s = [0.0] * len(window)
         for lane in (forth, forth.back or forth.air):
-            if lane and lane.probed_s and max(lane.probed_s) < first:
+            if lane and lane.probed_s and max(lane.probed_s) < window.start:
                 lane.probed_s = {}
-            if lane and lane.background:
-                for sample in range(WINDOW):
-                    standing_s = self._standing_s(_probe_time_s(first + sample), lane)
-                    queued_s[sample] += min(
-                        self._queue_s, lane.probed_s.get(first + sample, 0.0) + standing_s
-                    )
-            elif lane:
-                for probe, backlog_s in lane.probed_s.items():
-                    if first <= probe < first + WINDOW:
-                        queued_s[probe - first] += min(self._queue_s, backlog_s)
-        return sorted(queued_s)[WINDOW // 2]
+            if lane:
+                for probe in window if lane.background else lane.probed_s:
+                    if probe in window:
+                        queued_s[probe - window.start] += self._met_s(lane, probe)
+        return [rtt_ms + seconds * 1000 + forth.error_ms for seconds in queued_s]
+
+    def _forget_probes(self, lane: Lane, latest: int) -> None:
+        oldest = latest - self._remembered_probes
+        lane.probed_s = {probe: s for probe, s in lane.probed_s.items() if probe >= oldest}
 
     def _enqueue(self, lane: Lane, reached_s: float, sending_s: float, burst_s: float) -> float:
         """Take the lane for `sending_s`. Returns when that turn starts."""
@@ -122,12 +152,10 @@ class QueueLinks(LinkModel):
             start_s = max(reached_s, lane.paid_s)
             lane.reached_s, lane.paid_before_s, lane.paid_s = reached_s, lane.paid_s, start_s + sending_s
         if (empty_s := start_s + sending_s - burst_s) > reached_s:
-            first = probe_after(reached_s)
-            if probes := range(first, probe_after(empty_s)):
-                lane.probed_s = {
-                    probe: s for probe, s in lane.probed_s.items() if probe >= first - 2 * WINDOW
-                }
-                lane.probed_s.update((probe, empty_s - _probe_time_s(probe)) for probe in probes)
+            times = self.probe_times
+            if probes := times.between(reached_s, empty_s):
+                self._forget_probes(lane, probes.start)
+                lane.probed_s.update((probe, empty_s - times.time_s(probe)) for probe in probes)
         return start_s
 
     def _lost_on_radio(self, route: Route, packets: int) -> bool:

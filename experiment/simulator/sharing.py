@@ -9,18 +9,10 @@ from functools import partial
 from cellcache.controller.plan import Route
 from cellcache.experiment.simulator.clock import Clock
 from cellcache.experiment.simulator.links import Lane, Transfer
-from cellcache.experiment.simulator.queues import (
-    FRAME_BYTES,
-    INITIAL_WINDOW,
-    PAYLOAD_BYTES,
-    PROBE_INTERVAL_S,
-    QueueLinks,
-    probe_after,
-)
+from cellcache.experiment.simulator.queues import FRAME_BYTES, INITIAL_WINDOW, PAYLOAD_BYTES, QueueLinks
 from cellcache.topology.world.background import Direction
 from cellcache.topology.world.world import World
 
-_REMEMBERED_PROBES = 10
 _MBIT_A_BYTE = FRAME_BYTES / PAYLOAD_BYTES * 8e-6
 
 
@@ -35,6 +27,7 @@ class SharingLinks(QueueLinks):
         self._shared_s, self._round = 0.0, 0
 
     def load(self, background: Sequence[Direction], routes: Iterable[Route]) -> None:
+        self._catch_up()
         super().load(background, routes)
         self._share()
 
@@ -45,6 +38,11 @@ class SharingLinks(QueueLinks):
     def estimates_ms(self, now_s: float, links: Iterable[Direction]) -> dict[Direction, float | None]:
         self._catch_up()
         return super().estimates_ms(now_s, links)
+
+    def probes_ms(self, probe: int, links: Iterable[Direction]) -> dict[Direction, float | None]:
+        for lane in self._full:  # As catching up will.
+            lane.probed_s[probe] = self._full_s(lane, probe)
+        return super().probes_ms(probe, links)
 
     def send(self, route: Route, size_bytes: int, arrived: Callable[[], None]) -> Transfer | None:
         clock, packets = self._clock, math.ceil(size_bytes / PAYLOAD_BYTES)
@@ -92,15 +90,18 @@ class SharingLinks(QueueLinks):
     def _is_busy(self, now_s: float, lane: Lane) -> bool:
         return lane in self._full or super()._is_busy(now_s, lane)
 
+    def _full_s(self, lane: Lane, probe: int) -> float:
+        return self._standing_s(probe * self.probe_times.interval_s, lane)
+
     def _catch_up(self) -> None:
         """Account for the time since the rates were last set."""
         now_s = self._clock.now_s
         for transfer in self._transfers:
             transfer.left_mbit -= transfer.rate_mbps * (now_s - self._shared_s)
-        probes = range(probe_after(self._shared_s), probe_after(now_s))
+        probes = self.probe_times.between(self._shared_s, now_s)
         for lane in self._full if probes else ():
-            lane.probed_s = {p: s for p, s in lane.probed_s.items() if p >= probes[-1] - _REMEMBERED_PROBES}
-            lane.probed_s |= {probe: self._standing_s(probe * PROBE_INTERVAL_S, lane) for probe in probes}
+            self._forget_probes(lane, probes[-1])
+            lane.probed_s |= {probe: self._full_s(lane, probe) for probe in probes}
         self._shared_s = now_s
 
     def _share(self) -> None:

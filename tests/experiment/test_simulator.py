@@ -49,7 +49,7 @@ def test_a_background_flow_fills_the_queue_whatever_its_size():
         assert all(12 + 0.6 * queue_ms < rtt_ms <= 12 + queue_ms for rtt_ms in rtts(results)[:10])
         assert min(waits(results)[:9]) > 12 + 0.6 * queue_ms + 20
         probed = [row for row in results.tables["links"] if row.background]
-        assert len(probed) == 10 and all(row.rtt_ms > 0.6 * queue_ms for row in probed)
+        assert len(probed) == 10 and all(row.rtt_ms > 0.6 * queue_ms for row in probed[1:])
 
 
 def test_a_full_queue_makes_transfers_time_out_and_short_ones_most():

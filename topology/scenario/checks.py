@@ -7,13 +7,13 @@ import networkx as nx
 
 from cellcache.topology.errors import InputError, warn
 from cellcache.topology.media.library import catalogue_of
+from cellcache.topology.own_function import compiled
 from cellcache.topology.scenario.classes import shares
 from cellcache.topology.scenario.rate_traces import read_rate_traces
 from cellcache.topology.scenario.side_files import read_library, read_mobility, read_requests, user_index
 from cellcache.topology.scenario.spec import ORIGIN, Scenario
 from cellcache.topology.schema import known, unique
 from cellcache.topology.world.network import LocatedStation, WiredLink, build_network
-from cellcache.topology.world.rules.registry import compiled
 from cellcache.topology.world.segments import MAX_SEGMENTS, segment_count, wire_bytes
 
 MAX_STATIONS = 20_000
@@ -122,7 +122,7 @@ def _viewers(scenario: Scenario) -> None:
             f"viewers.player: {spec.player} needs titles to play; set library.folder, clips or titles"
         )
     if spec.player.endswith(".py"):
-        compiled(spec.player)
+        compiled(spec.player, "player")
     for user in spec.stock:
         _user("viewers.stock", user, scenario)
     if spec.stock and not (scenario.library.folder or scenario.library.clips):
@@ -231,6 +231,8 @@ def check_scenario(scenario: Scenario, place: str) -> None:
             )
         _radio(scenario)
         _viewers(scenario)
+        if scenario.probes.estimator.endswith(".py"):
+            compiled(scenario.probes.estimator, "estimator")
         sites, links = _network(scenario)
         stations = {site.id for site in sites}
         _users(scenario)

@@ -29,7 +29,10 @@ _SIDE_FILES = {
     "users.trace": "mobility",
     "radio.trace": "radio",
     "viewers.player": "player",
+    "probes.estimator": "estimator",
 }
+_CODE = ("player", "estimator")
+"""The side files that are Python. Their keys may also name something that is built in."""
 GRID_KEYS = ("macro_cells", "small_cells_per_macro", "spacing_m", "mesh")
 # A value on the left makes the keys on the right count for nothing.
 _REPLACES = {
@@ -60,7 +63,7 @@ def _side_files(
             ]
         for holder, name, label in places:
             value = holder.get(name) if isinstance(holder, dict) else None
-            if value and isinstance(value, str) and (kind != "player" or value.endswith(".py")):
+            if value and isinstance(value, str) and (kind not in _CODE or value.endswith(".py")):
                 yield holder, name, label
 
 
@@ -205,9 +208,7 @@ def save_scenario(scenario: Scenario, path: Path) -> None:
     for holder, key, label in _side_files(data):
         source = Path(holder[key])
         packed = source.suffix if source.suffix in (".gz", ".bz2", ".xz") else ""
-        target = path.with_name(
-            f"{path.stem}.{label}{'.py' if label.startswith('player') else '.csv'}{packed}"
-        )
+        target = path.with_name(f"{path.stem}.{label}{'.py' if label.startswith(_CODE) else '.csv'}{packed}")
         if label.startswith("radio") and source.is_dir():
             write_trace(target, "radio", rows_of(read_rate_traces(str(source))))
         elif not (target.exists() and target.samefile(source)):

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, JsonValue, ValidationInfo, field_validator, model_validator
 
 from cellcache.topology.scenario.classes import RequestClass
+from cellcache.topology.scenario.probes import ProbesSpec
 from cellcache.topology.scenario.viewing import ClipsSpec, TitlesSpec, ViewersSpec
 from cellcache.topology.schema import (
     ALGORITHM_PATTERN,
@@ -259,6 +260,7 @@ class Scenario(Model):
     viewers: ViewersSpec = ViewersSpec()
     background: BackgroundSpec = BackgroundSpec()
     faults: tuple[Fault, ...] = ()
+    probes: ProbesSpec = ProbesSpec()
     planning: PlanningSpec = PlanningSpec()
     scale: ScaleSpec = Field(ScaleSpec(), validate_default=True)
     transport: TransportSpec = TransportSpec()

@@ -40,6 +40,7 @@ def emulate(
 ) -> None:
     """Run a scenario on a real emulated network. Needs root."""
     from cellcache.cli.printing import say
+    from cellcache.controller.planning.estimators import estimator_of
     from cellcache.controller.policies.registry import policy_in, unlabelled
     from cellcache.controller.process.arguments import check_runtime
     from cellcache.controller.web import access
@@ -59,6 +60,7 @@ def emulate(
     chosen = for_policy(chosen, policy_in(chosen, policy).name)
     world, token = World(chosen), access.read_token(token_file, listen)
     factor = parse_slowdown(slowdown)
+    estimator_of(chosen.probes.estimator)
     check_runtime(runtime)
     found = check_machine(None if datapath == "auto" else datapath, capture)
     check_fit(world)

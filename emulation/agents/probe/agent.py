@@ -4,14 +4,14 @@ import asyncio
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
-from cellcache.emulation.agents.controller_client import PROBES_A_SILENCE, ControllerClient
+from cellcache.emulation.agents.controller_client import ControllerClient
 from cellcache.emulation.agents.probe.ping import Pinger
 
-_TURNS = 8  # A round is spread over this many turns, so that probes do not queue behind each other.
+_TURNS = 8  # A period is spread over this many turns, so that probes do not queue behind each other.
 
 
-async def keep_probing(silence_s: float, probes: Callable[[], Sequence[Callable[[], None]]]) -> None:
-    """Send each of the current `probes` once a round."""
+async def keep_probing(period_s: float, probes: Callable[[], Sequence[Callable[[], None]]]) -> None:
+    """Send each of the current `probes` once a period."""
     clock = asyncio.get_running_loop().time
     due_s = clock()
     while True:
@@ -19,7 +19,7 @@ async def keep_probing(silence_s: float, probes: Callable[[], Sequence[Callable[
         for turn in range(_TURNS):
             for probe in this_round[turn::_TURNS]:
                 probe()
-            due_s = max(clock(), due_s + silence_s / PROBES_A_SILENCE / _TURNS)
+            due_s = max(clock(), due_s + period_s / _TURNS)
             await asyncio.sleep(due_s - clock())
 
 
@@ -44,7 +44,7 @@ class Probes:
         await asyncio.gather(
             self._controller.keep_reporting(dict),
             keep_probing(
-                self._controller.inventory.silence_s,
+                self._controller.inventory.probe_period_s,
                 lambda: [probe for near, probe in self._probes if near not in self._stopped],
             ),
         )

@@ -61,7 +61,7 @@ class Users:
         await asyncio.gather(
             controller.keep_reporting(self.state),
             controller.keep_following(self._follow),
-            keep_probing(controller.inventory.silence_s, lambda: self._probes(self._watched())),
+            keep_probing(controller.inventory.probe_period_s, lambda: self._probes(self._watched())),
         )
 
     def attach(self, radios: Mapping[str, dict[str, str | None]], cells: Mapping[str, list[str]]) -> None:

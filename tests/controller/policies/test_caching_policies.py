@@ -147,7 +147,7 @@ def test_plans_are_valid_and_explained_whatever_came_before(situation):
 def test_routes_settle_under_steady_congestion(seed):
     results = simulate(steady_congestion(seed), "adaptive")
     changes = changes_by_event(results)
-    assert changes[5] > 0, "it must get out of the way"
+    assert changes[6] > 0, "it must get out of the way"
     assert [event for event in changes if 8 <= event < 29] == []
     assert max(row.moves for row in results.tables["requests"]) <= 1
 
