@@ -79,6 +79,8 @@ class RouteDirective(TypedDict):
     path: int
     address: str
     route: list[str]
+    moves: int
+    """How often the request's source has changed."""
 
 
 class FillDirective(TypedDict):
@@ -138,5 +140,7 @@ class Directives(_Optional):
     caches: dict[str, CacheDirective]
     broken: list[int]
     """Paths that have lost a link or their source. A transfer on one should start again elsewhere."""
+    standing: list[str]
+    """Stations that answer their own users for any content, with no route."""
     watched: list[str]
     """Users whose radio links should be probed."""

@@ -9,9 +9,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from cellcache.controller.pieces.plan import Way
 from cellcache.controller.planning.fills import Fill
 
-RETRY_S = 0.1
-"""How long a reader waits before it asks again over a route that has just failed."""
-
 
 def ways_of(fills: Sequence[Fill], index: int) -> Iterator[Way]:
     """The ways of a copy that is placed whole."""
@@ -24,11 +21,6 @@ def in_turn(ways_now: Callable[[], Iterable[Way]]) -> Iterator[Way]:
     while way := next((way for way in ways_now() if way not in tried), None):
         tried.add(way)
         yield way
-
-
-def standing_cell(cells: Sequence[str], attempts: int) -> str:
-    """Where a reader with no route asks, under a plan by pieces: its strongest cell, then each in turn."""
-    return cells[attempts % len(cells)]
 
 
 def moving(fills: Sequence[Fill]) -> int:

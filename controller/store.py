@@ -10,6 +10,7 @@ from cellcache.topology.scenario.spec import ScaleSpec
 T = TypeVar("T")
 Key = tuple[str, int]
 """A content and one of its segments."""
+_MOST_PARTS = 16
 
 
 class Store(Generic[T]):
@@ -27,6 +28,7 @@ class Store(Generic[T]):
         """Each with its size, the least recently used first."""
         self._masks: dict[str, int] = {}
         self._worths: dict[Key, float] = {}
+        self._parts: dict[Key, T] = {}
 
     def place(self, placed: Collection[str], leaving: Collection[str] = ()) -> None:
         """Drop every other content. One that is leaving stays until its room is needed."""
@@ -78,6 +80,16 @@ class Store(Generic[T]):
         self.used_bytes -= size_bytes
         self.revision += 1
         self._dropped(content, index)
+
+    def set_aside(self, content: str, index: int, part: T) -> None:
+        """A pull has run out of ways. The next one goes on from the part that it had."""
+        if part:
+            self._parts[content, index] = part
+        if len(self._parts) > _MOST_PARTS:
+            del self._parts[next(iter(self._parts))]
+
+    def take_part(self, content: str, index: int) -> T | None:
+        return self._parts.pop((content, index), None)
 
     def masks(self) -> dict[str, int]:
         return dict(self._masks)

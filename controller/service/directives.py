@@ -144,12 +144,14 @@ class Dispatcher:
                     "path": label,
                     "address": paths[label].address,
                     "route": list(paths[label].route),
+                    "moves": memory.requests[request_id].moves,
                 }
                 for request_id, label in self.state.serving.items()
             },
             "rejected": {i: request.reason for i, request in memory.requests.items() if request.reason},
             "caches": caches,
             "broken": self._broken_paths(live),
+            "standing": list(caches) if memory.pieces else [],
             "watched": sorted({request.user for request in memory.requests.values()}),
         }
         if guide := self._core.guide:

@@ -54,7 +54,8 @@ class Reports:
         """Apply all of the report or none. Says whether to plan again, and whether attachments changed."""
         self._check(report)
         agent, core = self._agents.setdefault(report.agent, _Agent()), self._core
-        if report.sequence < agent.sequence:
+        # A report is overtaken only just. If low numbers go on, the agent's clock has stepped back.
+        if report.sequence < agent.sequence and now_s - agent.heard_s < core.rtts.silence_s / 2:
             return False, False
         agent.heard_s, agent.sequence, agent.using = now_s, report.sequence, frozenset(report.using)
         agent.users.update(report.cells, (s.b for s in report.samples if s.b in self._wiring.users))

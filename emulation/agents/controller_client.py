@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from typing import Any, cast
@@ -52,7 +51,7 @@ class ControllerClient:
     inventory: Inventory
 
     def __init__(self, url: str, agent: str, token: str | None = None) -> None:
-        self.directives = Directives(routes={}, rejected={}, caches={}, broken=[], watched=[])
+        self.directives = Directives(routes={}, rejected={}, caches={}, broken=[], standing=[], watched=[])
         self.changed = Signal()
         self.controller_is_new = True
         """Set until a report has reached this run of the controller."""
@@ -111,7 +110,7 @@ class ControllerClient:
     async def report(self, state: dict[str, Any]) -> bool:
         """Send the samples so far with the agent's state. True if the controller took them."""
         samples, self._samples, offset_s = self._samples, [], self._clock_offset_s
-        body = {"agent": self._agent, "sequence": time.time_ns(), **state}
+        body = {"agent": self._agent, "sequence": round(clock.now_s() * 1e9), **state}
         # Dated by the controller's clock, so that a report that was held up cannot pass for fresh.
         if offset_s is not None:
             body["samples"] = [

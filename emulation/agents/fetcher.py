@@ -9,8 +9,8 @@ import re
 import socket
 import struct
 from collections import defaultdict
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Coroutine, Sequence
+from typing import Any, NamedTuple, TypeVar
 from urllib.parse import unquote
 
 from cellcache.controller.protocol import AGENT_DSCP
@@ -25,6 +25,27 @@ _STATUS = re.compile(r"HTTP/1\.[01] ([0-9]{3})")
 _LENGTH = re.compile(r"(?i)\r\ncontent-length:[ \t]*([0-9]{1,12})[ \t]*\r\n")
 _FIRST_BYTE = re.compile(r"(?i)\r\ncontent-range:[ \t]*bytes ([0-9]{1,18})-")
 _VIA = re.compile(rf"(?i)\r\n{VIA}:[ \t]*(\S+)")
+T = TypeVar("T")
+
+
+async def attempt(
+    fetch: Coroutine[Any, Any, None],
+    under_way: dict[asyncio.Task[None], T],
+    path: T,
+    timeout_s: float | None = None,
+) -> FetchFailed | None:
+    """Run a fetch, and give its failure. Meanwhile it is in `under_way`, from where it may be cancelled."""
+    under_way[task := asyncio.create_task(fetch)] = path
+    try:
+        await asyncio.wait([task], timeout=timeout_s)
+        if task.done() and not task.cancelled():
+            task.result()
+    except FetchFailed as failure:
+        return failure
+    finally:
+        del under_way[task]
+        task.cancel()
+    return None
 
 
 class _Wanted(NamedTuple):
@@ -152,7 +173,8 @@ class Fetcher:
         if span or into.data:
             span = span or range(size_bytes)
             lines.append(f"Range: bytes={(first_byte := span.start + len(into.data))}-{span.stop - 1}")
-        lines += ["Cache-Control: only-if-cached"] * only_if_cached
+        if only_if_cached:
+            lines.append("Cache-Control: only-if-cached")
         try:
             text = "\r\n".join([*lines, "", ""])
             refusal = await self._ask(address, text.encode(), _Wanted(into, first_byte, route))

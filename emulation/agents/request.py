@@ -2,32 +2,31 @@
 
 import asyncio
 from collections import deque
+from collections.abc import Callable, Collection
 from typing import Any, Protocol
 
 from cellcache.controller import clock
 from cellcache.controller.pieces.viewings import REMEMBERED_READS, Read
+from cellcache.controller.plan import Route
 from cellcache.controller.protocol import RouteDirective
-from cellcache.controller.pulls import RETRY_S
+from cellcache.controller.reader import Reader
 from cellcache.emulation.agents.arriving import Arriving
-from cellcache.emulation.agents.content import FetchFailed, FileChanged
+from cellcache.emulation.agents.content import FileChanged
 from cellcache.emulation.agents.controller_client import ControllerClient
-from cellcache.emulation.agents.fetcher import Fetcher
+from cellcache.emulation.agents.fetcher import Fetcher, attempt
 from cellcache.emulation.agents.library import Library
-
-
-class GaveUp(Exception):
-    """With the request's status and the reason."""
 
 
 class Receiver(Protocol):
     """Where a route ends: a user's device, or a station's gateway."""
 
-    def fetcher_at(self, end: str) -> Fetcher: ...
+    @property
+    def fetcher(self) -> Fetcher: ...
 
     def is_reached_by(self, route: list[str]) -> bool: ...
 
-    def standing_route(self, attempts: int) -> RouteDirective | None:
-        """The one to use under a plan by pieces, when the plan has none that works."""
+    def standing_routes(self, stations: Collection[str]) -> list[RouteDirective]:
+        """From those of the stations that it can ask with no path of its own, the best first."""
 
 
 class AgentRequest:
@@ -45,7 +44,6 @@ class AgentRequest:
         self.moves = 0
         self._controller = controller
         self._library = library
-        self._source: str | None = None
         self._fetching: dict[asyncio.Task[None], RouteDirective] = {}
         self._segments = 0
         self._latest: deque[Read] = deque(maxlen=REMEMBERED_READS)
@@ -67,61 +65,44 @@ class AgentRequest:
     def review(self, route: RouteDirective | None, broken: list[int]) -> None:
         """Take note of a new route, and abandon any transfer whose path no longer works."""
         if route:
-            self.moves += self._source not in (None, route["route"][0])
-            self._source = route["route"][0]
+            self.moves = route["moves"]
         for fetch, used in self._fetching.items():
             if not self._works(used, broken):
                 fetch.cancel()
             elif route and route["address"] == used["address"]:  # The connection has followed the new path.
                 self._fetching[fetch] = route
 
-    async def fetch(self, index: int, into: Arriving, asked_s: float, patience_s: float) -> int:
-        """Gives the number of attempts. Raises GaveUp unless it is whole `patience_s` after `asked_s`."""
+    async def fetch(
+        self, index: int, into: Arriving, deadline_s: Callable[[], float], patience_s: float
+    ) -> int:
+        """Gives the number of attempts. Raises GaveUp unless it is whole by the deadline."""
         controller, location = self._controller, self._library.locate(self.content, index)
-        attempts, trouble = 0, "the controller gave it no working route"
-        while (left_s := asked_s + patience_s - clock.monotonic()) > 0 and not into.is_whole:
-            if (route := self._working_route(attempts)) is None:
-                await controller.changed.wait(min(left_s, RETRY_S))
+        reader = Reader(index, patience_s)
+        while not into.is_whole:
+            now_s, routes = clock.monotonic(), self._routes()
+            rejection = controller.directives["rejected"].get(self.id)
+            if (route := reader.choose(now_s, deadline_s(), list(routes), rejection)) is None:
+                await controller.changed.wait(reader.wake_s - now_s)
                 continue
-            attempts, source = attempts + 1, route["route"][0]
-            fetcher = self.receiver.fetcher_at(route["route"][-1])
             self._routed()
-            fetch = asyncio.create_task(fetcher.fetch(route["address"], route["route"], location, into))
-            self._fetching[fetch] = route
-            try:
-                await asyncio.wait([fetch], timeout=left_s)
-            finally:
-                del self._fetching[fetch]
-                unfinished = fetch.cancel()
-            if unfinished or fetch.cancelled():
-                # A last attempt that had next to no time says less than the refusals before it.
-                if attempts == 1 or left_s > controller.inventory.timeouts.connect_s:
-                    trouble = f"segment {index} did not come from {source} in {patience_s:g} s"
-                continue
-            try:
-                fetch.result()
-            except FetchFailed as error:
-                trouble = f"segment {index} from {source}: {error}"
-                if isinstance(error, FileChanged):
-                    break
-                if self.route in (route, None):
-                    await controller.changed.wait(RETRY_S)
-        if into.is_whole:
-            self._segments += 1
-            self._latest.append((index, into.via))
-            return attempts
-        if reason := controller.directives["rejected"].get(self.id):
-            raise GaveUp("rejected", reason)
-        raise GaveUp("failed", trouble)
+            fetch = self.receiver.fetcher.fetch(routes[route]["address"], route, location, into)
+            if failure := await attempt(fetch, self._fetching, routes[route], deadline_s() - now_s):
+                reader.failed(route, str(failure), for_good=isinstance(failure, FileChanged))
+        self._segments += 1
+        self._latest.append((index, into.via))
+        return reader.attempts
 
     def _routed(self) -> None:
         """There is a route to ask over."""
 
-    def _working_route(self, attempts: int) -> RouteDirective | None:
-        directives = self._controller.directives
-        if (route := self.route) and self._works(route, directives["broken"]):
-            return route
-        return self.receiver.standing_route(attempts) if "pieces" in directives else None
+    def _routes(self) -> dict[Route, RouteDirective]:
+        """The planned one if it works, and then the standing ones."""
+        directives, routes = self._controller.directives, {}
+        if (planned := self.route) and self._works(planned, directives["broken"]):
+            routes[tuple(planned["route"])] = planned
+        for standing in self.receiver.standing_routes(directives["standing"]):
+            routes.setdefault(tuple(standing["route"]), standing)
+        return routes
 
     def _works(self, route: RouteDirective, broken: list[int]) -> bool:
         return route["path"] not in broken and self.receiver.is_reached_by(route["route"])

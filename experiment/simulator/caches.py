@@ -9,6 +9,7 @@ from cellcache.controller.plan import Route
 from cellcache.controller.planning.fills import Copy, Fill
 from cellcache.controller.planning.state import NetworkState
 from cellcache.controller.store import Store, capacity_bytes
+from cellcache.controller.timeouts import Timeouts
 from cellcache.experiment.simulator.clock import Clock
 from cellcache.experiment.simulator.fetch import Fetch, Pull
 from cellcache.experiment.simulator.network import SimulatedNetwork
@@ -24,16 +25,19 @@ class Caches:
     def __init__(self, core: NetworkState, network: SimulatedNetwork, clock: Clock) -> None:
         self._core, self._network, self._clock = core, network, clock
         self._origin, self._streams = core.layout.origin, bool(core.layout.segment_sizes)
-        self._stores = {
-            station.id: Store[bool](station.id, capacity_bytes(station.storage_mb, core.layout.scale))
-            for station in core.layout.stations
-        }
+        self._storage_mb = {station.id: station.storage_mb for station in core.layout.stations}
+        self._stores = {station.id: self._empty_store(station.id) for station in core.layout.stations}
         self._reported: dict[str, int] = {}
         self._pulls: dict[_Key, Pull] = {}
         self._sending: dict[Fetch, None] = {}
         """Those that take long enough to be broken or rerouted on their way."""
         self._moving: set[Copy] = set()
-        self.origin_bytes = self.fill_bytes = 0
+        self._begun_at_origin_bytes = self.fill_bytes = 0
+
+    @property
+    def origin_bytes(self) -> int:
+        """Those that have left the origin by now."""
+        return self._begun_at_origin_bytes - sum(map(self._left_at_origin_bytes, self._sending))
 
     def report(self) -> None:
         """Tell the core what each cache holds, where that has changed."""
@@ -43,7 +47,8 @@ class Caches:
                 self._core.hold(station, store.masks())
 
     def wipe(self, station: str) -> None:
-        self._stores[station].place(())
+        self._stores[station] = self._empty_store(station)
+        self._reported.pop(station, None)
 
     def follow_plan(self) -> None:
         """Keep what the plan says, start its moves, and shift transfers to its paths."""
@@ -88,6 +93,7 @@ class Caches:
     def abandon(self, fetch: Fetch) -> None:
         """Its receiver hangs up. A pull that it has caused goes on."""
         fetch.had_bytes = min(self.received_bytes(fetch), self._size_bytes(fetch) - 1)
+        self._begun_at_origin_bytes -= self._left_at_origin_bytes(fetch)
         if fetch.transfer:
             self._network.links.stop(fetch.transfer)
         self._sending.pop(fetch, None)
@@ -98,15 +104,24 @@ class Caches:
         for fetch in [fetch for fetch in self._sending if not self._network.serves(fetch.route)]:
             self._break(fetch)
 
+    def _empty_store(self, station: str) -> Store[int]:
+        return Store(station, capacity_bytes(self._storage_mb[station], self._core.layout.scale))
+
+    def _left_at_origin_bytes(self, fetch: Fetch) -> int:
+        is_leaving = fetch.route[0] == self._origin
+        return self._network.links.left_bytes(fetch.transfer) if fetch.transfer and is_leaving else 0
+
     def _size_bytes(self, fetch: Fetch) -> int:
         return self._core.sizes.of(fetch.content)[fetch.index]
 
     def _break(self, fetch: Fetch) -> None:
         self.abandon(fetch)
-        self._clock.at(self._clock.now_s + self._network.noticed_s(fetch.route), partial(fetch.done, fetch))
+        self._clock.at(self._network.noticed_s(self._clock.now_s, fetch.route), partial(fetch.done, fetch))
 
     def _look_up(self, fetch: Fetch) -> None:
         source = fetch.route[0]
+        if fetch.over:
+            return
         if source == self._origin:
             self._send(fetch, ())
         elif self._stores[source].get(fetch.content, fetch.index):
@@ -114,8 +129,15 @@ class Caches:
             self._send(fetch, ())
         elif fetch.may_pull:
             self._pull((source, fetch.content, fetch.index), fetch)
+            self._clock.alarm(
+                self._clock.now_s + Timeouts().silent_source_s, partial(self._end_if_silent, fetch)
+            )
         else:
             self._refuse(fetch)
+
+    def _end_if_silent(self, fetch: Fetch) -> None:
+        if not (fetch.over or fetch.via):
+            self._break(fetch)
 
     def _refuse(self, fetch: Fetch) -> None:
         if self._network.serves(fetch.route):
@@ -134,7 +156,7 @@ class Caches:
             return
         size_bytes, fetch.via = self._size_bytes(fetch) - fetch.had_bytes, (*before, *route)
         if route[0] == self._origin:
-            self.origin_bytes += size_bytes
+            self._begun_at_origin_bytes += size_bytes
         fetch.transfer = links.send(route, size_bytes, partial(self._sent, fetch))
         if fetch.transfer:
             self._sending[fetch] = None
@@ -153,9 +175,13 @@ class Caches:
         return self._core.memory.fills.get(station, {}).get(content, [])
 
     def _ways(self, station: str, content: str, index: int) -> Iterable[Way]:
-        if guide := self._core.guide:
-            return guide.ways(station, content, index)
-        return pulls.ways_of(self._fills(station, content), index)
+        guide = self._core.guide
+        ways = (
+            guide.ways(station, content, index)
+            if guide
+            else pulls.ways_of(self._fills(station, content), index)
+        )
+        return (way for way in ways if self._network.seems_to_serve(self._clock.now_s, way.route))
 
     def _pull(self, key: _Key, asker: Fetch) -> None:
         is_new = key not in self._pulls
@@ -169,20 +195,20 @@ class Caches:
     def _try(self, key: _Key, ways: Iterator[Way], last: Fetch | None) -> None:
         station, content, index = key
         pull, is_up = self._pulls[key], station not in self._network.down_servers
+        store = self._stores[station]
+        had_bytes = last.had_bytes if last else store.take_part(content, index) or 0
         if last and last.whole and is_up:
             self.fill_bytes += (size_bytes := self._size_bytes(last))
-            self._stores[station].put(content, index, size_bytes, True)
+            store.put(content, index, size_bytes, size_bytes)
             self._end_pull(self._pulls.pop(key), last.via)
         elif is_up and (way := next(ways, None)):
-            had_bytes, began = (
-                last.had_bytes if last else 0,
-                partial(self._began, pull) if self._streams else None,
-            )
+            began = partial(self._began, pull) if self._streams else None
             pull.fetch = Fetch(
                 way.route, content, index, partial(self._try, key, ways), had_bytes, way.through, began
             )
             self.fetch(pull.fetch)
         else:
+            store.set_aside(content, index, had_bytes if is_up else 0)
             self._end_pull(self._pulls.pop(key), ())
 
     def _began(self, pull: Pull, fetch: Fetch) -> None:

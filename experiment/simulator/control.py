@@ -38,7 +38,7 @@ class Control:
         self._busy = self._asked_again = False
         self.problem: Problem | None = None
         """What is to be planned now. The clock is paused until `submit` is given a decision for it."""
-        self.awaiting: list[Callable[[], None]] = []
+        self.awaiting: dict[Callable[[], None], None] = {}
         """Each is called once, when the next plan comes into force."""
         self.at_rest = False
         """The last plan had no request to serve, moved nothing and left nothing to fill."""
@@ -101,7 +101,7 @@ class Control:
         self.log_paths()
         self.heeds_rtts = not plan.fills_by_hops
         self.at_rest = not (plan.routes or plan.rejected or memory.fills) and placement == memory.placement
-        awaiting, self.awaiting = self.awaiting, []
+        awaiting, self.awaiting = self.awaiting, {}
         for call in awaiting:
             call()
         if self._asked_again:

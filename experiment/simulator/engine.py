@@ -56,7 +56,7 @@ class Engine:
         """
         clock, requests, event_s = self._clock, self._requests, self._scenario.event_s
         routes = [route for request in requests.values() if (route := request.planned.route)]
-        for request in [request for request in requests.values() if request.over(clock.now_s)]:
+        for request in [request for request in requests.values() if request.is_over()]:
             self._close(request)
         if event.index >= self._scenario.events and not requests:
             self.control.log_paths()

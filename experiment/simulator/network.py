@@ -94,15 +94,19 @@ class SimulatedNetwork(RttTable):
         """Whether the route's source answers over it."""
         return route[0] not in self.down_servers and self.carries(route)
 
-    def noticed_s(self, route: Route) -> float:
-        """How long its receiver takes to give up on a route that does not serve.
+    def noticed_s(self, now_s: float, route: Route) -> float:
+        """When the receiver learns that a route does not serve.
 
         A dead server refuses, and a port or a radio that is down says so. A link that is only silent takes
         the controller's probes to find.
         """
-        silent = self._cut - self.down_links
-        is_silent = self.attached(route) and any(link_key(*ends) in silent for ends in pairwise(route))
-        return self.silence_s if is_silent else 0.0
+        silent = (self._cut - self.down_links).intersection(link_key(*ends) for ends in pairwise(route))
+        if not silent or not self.attached(route):
+            return now_s
+        return max(now_s, self.silence_s + min(self._silent_since_s[link] for link in silent))
+
+    def seems_to_serve(self, now_s: float, route: Route) -> bool:
+        return self.serves(route) or self.noticed_s(now_s, route) > now_s
 
     def cells(self, user: str) -> list[str]:
         """The strongest first."""

@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
-from cellcache.controller import pulls
 from cellcache.controller.plan import Route
 from cellcache.controller.planning.memory import OpenRequest
 from cellcache.controller.planning.state import NetworkState
+from cellcache.controller.reader import GaveUp, Reader
 from cellcache.experiment.results.tables import PieceRow, RequestRow, Row, SegmentRow
 from cellcache.experiment.simulator.caches import Caches
 from cellcache.experiment.simulator.clock import Clock
@@ -48,18 +48,17 @@ class SimulatedRequest:
         self._viewer = viewer_of(
             arrival, len(self._sizes), media, around.scenario.viewers, now_s, spec.duration_events * event_s
         )
-        self._attempts = self._had_bytes = self._segments = self.delivered_bytes = 0
+        self._segments = self.delivered_bytes = 0
         self._status = self._reason = ""
         self._fetch: Fetch | None = None
         self.holder = ""
         """Under a plan by pieces, where its latest segment came from."""
         self._await_segment()
+        self._watch()
 
-    def over(self, now_s: float) -> bool:
+    def is_over(self) -> bool:
         """Whether it can close: it gave up, or it has read all that it will and its time has passed."""
-        if not self._status:
-            return now_s - self._viewer.asked_s >= self._patience_s and self._given_up(now_s)
-        return now_s >= self._end_s
+        return bool(self._status) and self._clock.now_s >= self._end_s
 
     def report(self) -> None:
         """Tell the core what the player has in its buffer."""
@@ -86,7 +85,7 @@ class SimulatedRequest:
     def _await_segment(self) -> None:
         viewer = self._viewer
         viewer.ask(max(self._clock.now_s, viewer.due_s()))
-        self._attempts = self._had_bytes = 0
+        self._reader, self._had_bytes = Reader(viewer.index, self._patience_s), 0
         self._clock.at(viewer.asked_s, self._ask)
         self._review_after(viewer.asked_s)
 
@@ -96,46 +95,69 @@ class SimulatedRequest:
 
     def _review(self, segments: int) -> None:
         """Let the player drop a slow download. `segments` is how many had come when this was planned."""
-        now_s, viewer, caches = self._clock.now_s, self._viewer, self._around.caches
-        if segments != self._segments or self._given_up(now_s):
+        if segments != self._segments or self._status:
             return
-        fetch = self._fetch if self._fetch and not self._fetch.over else None
-        if viewer.abandons(now_s, caches.received_bytes(fetch) if fetch else self._had_bytes):
-            viewer.ask(now_s)
-            self._attempts = self._had_bytes = 0
-            if fetch:  # Or else it is waiting to ask again already.
-                caches.abandon(fetch)
-                self._ask()
-        self._review_after(now_s)
+        come_bytes = self._around.caches.received_bytes(self._fetch) if self._fetch else self._had_bytes
+        if self._viewer.abandons(self._clock.now_s, come_bytes):
+            self._hang_up()
+            self._await_segment()
+        else:
+            self._review_after(self._clock.now_s)
 
-    def _route(self) -> Route | None:
-        """The planned one, or else the standing path to a cell."""
-        route, network, user = self.planned.route, self._around.network, self.arrival.user
-        if route and network.attached(route):
-            return route
-        if self._around.core.guide and (cells := network.cells(user)):
-            return pulls.standing_cell(cells, self._attempts), user
-        return None
+    def _watch(self) -> None:
+        """The deadline only ever moves later, so one alarm at a time is enough."""
+        if self._status:
+            return
+        if (deadline_s := self._viewer.deadline_s(self._patience_s)) > self._clock.now_s:
+            self._clock.alarm(deadline_s, self._watch)
+        else:
+            self._hang_up()
+            self._ask()
+
+    def _hang_up(self) -> None:
+        if self._fetch and not self._fetch.over:
+            self._around.caches.abandon(self._fetch)
+        self._fetch = None
+
+    def _routes(self) -> list[Route]:
+        """The planned one if it works, and then the standing ones."""
+        network, user = self._around.network, self.arrival.user
+        routes = [self.planned.route] if self.planned.route else []
+        if self._around.core.guide:
+            routes += [(cell, user) for cell in network.cells(user)]
+        return [route for route in routes if network.seems_to_serve(self._clock.now_s, route)]
 
     def _ask(self) -> None:
-        now_s, viewer = self._clock.now_s, self._viewer
-        if self._given_up(now_s):
+        """Do what the reader says, unless a transfer is under way or no segment is due."""
+        now_s, viewer, reader = self._clock.now_s, self._viewer, self._reader
+        if self._status or self._fetch or now_s < viewer.asked_s:
             return
-        if route := self._route():
-            self._attempts += 1
+        wake_s, deadline_s = reader.wake_s, viewer.deadline_s(self._patience_s)
+        try:
+            route = reader.choose(now_s, deadline_s, self._routes(), self.planned.reason)
+        except GaveUp as gave_up:
+            (self._status, self._reason), self._end_s = gave_up.args, now_s
+            if seen := viewer.give_up(now_s):
+                self._around.record(PieceRow(self.arrival.id, now_s, *seen))
+            return
+        if route:
             viewer.routed(now_s)
             self._fetch = Fetch(route, self.arrival.content, viewer.index, self._answered, self._had_bytes)
             self._around.caches.fetch(self._fetch)
         else:
-            self._around.control.awaiting.append(self._ask)
+            self._around.control.awaiting[self._ask] = None
+            if reader.wake_s != wake_s:
+                self._clock.alarm(reader.wake_s, self._ask)
 
     def _answered(self, fetch: Fetch) -> None:
         now_s, viewer, core = self._clock.now_s, self._viewer, self._around.core
-        if self._given_up(now_s):
+        if fetch is not self._fetch:
             return
+        self._fetch = None
         if not fetch.whole:
-            self._had_bytes = fetch.had_bytes if fetch.index == viewer.index else 0
-            self._clock.at(now_s + pulls.RETRY_S * (self._route() == fetch.route), self._ask)
+            self._had_bytes = fetch.had_bytes
+            self._reader.failed(fetch.route, "the transfer broke, or was refused")
+            self._ask()
             return
         index, size_bytes = viewer.index, self._sizes[viewer.index]
         via = fetch.via if core.guide else fetch.route
@@ -144,7 +166,7 @@ class SimulatedRequest:
             core.viewings.hear(self.arrival.id, self.arrival.content, self._segments, [(index, via)])
         wait_ms, seen = viewer.received(now_s)
         self._around.record(
-            SegmentRow(self.arrival.id, index, now_s, via[0], size_bytes, wait_ms, self._attempts)
+            SegmentRow(self.arrival.id, index, now_s, via[0], size_bytes, wait_ms, self._reader.attempts)
         )
         if seen:
             self._around.record(PieceRow(self.arrival.id, now_s, *seen))
@@ -154,18 +176,3 @@ class SimulatedRequest:
             self._status = ending
         else:
             self._await_segment()
-
-    def _given_up(self, now_s: float) -> bool:
-        """The viewer notices that its patience has run out the next time that it has anything to do."""
-        if not self._status and now_s - self._viewer.asked_s >= self._patience_s:
-            self._end_s = now_s
-            if self._fetch and not self._fetch.over:
-                self._around.caches.abandon(self._fetch)
-            if seen := self._viewer.give_up(now_s):
-                self._around.record(PieceRow(self.arrival.id, now_s, *seen))
-            if self.planned.route is None and self.planned.reason:
-                self._status, self._reason = "rejected", self.planned.reason
-            else:
-                late = f"segment {self._viewer.index} did not come in {self._patience_s:g} s"
-                self._status, self._reason = "failed", late
-        return bool(self._status)

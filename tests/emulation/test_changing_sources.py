@@ -1,6 +1,7 @@
 """A cache's pull and a request's fetch, against real sources on loopback that die, hang or are replaced."""
 
 import asyncio
+import math
 import re
 from collections import Counter
 from contextlib import AsyncExitStack
@@ -9,6 +10,7 @@ import pytest
 
 from cellcache.controller import clock
 from cellcache.controller.planning.fills import Fill
+from cellcache.controller.reader import GaveUp
 from cellcache.controller.store import Store
 from cellcache.emulation.agents import fetcher
 from cellcache.emulation.agents.arriving import Arriving
@@ -18,7 +20,7 @@ from cellcache.emulation.agents.cache.orders import Orders
 from cellcache.emulation.agents.content import FetchFailed
 from cellcache.emulation.agents.controller_client import ControllerClient
 from cellcache.emulation.agents.library import GeneratedLibrary
-from cellcache.emulation.agents.request import AgentRequest, GaveUp
+from cellcache.emulation.agents.request import AgentRequest
 from cellcache.emulation.agents.user.device import Device
 from cellcache.emulation.net.addressing import inventory_of
 from cellcache.topology.world.world import World
@@ -111,13 +113,17 @@ def test_one_pull_serves_all_who_ask_and_goes_on_by_a_way_that_was_planned_meanw
     run(test)
 
 
-def test_a_pull_tries_no_way_twice_and_keeps_no_part_of_a_segment(run):
+def test_a_pull_tries_no_way_twice_and_the_next_goes_on_from_the_part_that_it_had(run):
     async def test(sources, controller):
         cache = cache_of(controller, "mbs1")
         sources.killed.set()
         with pytest.raises(FetchFailed, match="did not answer"):
             await cache.pull("c1", 0).has(len(SEGMENT))
         assert sources.asked == [("mbs1", 0)] and cache.store.get("c1", 0) is None
+        cache.follow(orders("origin"))
+        await (again := cache.pull("c1", 0)).has(len(SEGMENT))
+        assert sources.asked[1:] == [("origin", HALF)] and again.data == SEGMENT
+        await cache.close()
 
     run(test)
 
@@ -130,7 +136,13 @@ def request_of(controller):
 
 def direct(controller, request, source, cell):
     label, address = PATHS[source]
-    route = {"user": "ue1", "path": label, "address": address, "route": [source, cell, "ue1"]}
+    route = {
+        "user": "ue1",
+        "path": label,
+        "address": address,
+        "route": [source, cell, "ue1"],
+        "moves": label - 1,
+    }
     controller.directives["routes"]["r1"] = route
     request.review(route, [])
 
@@ -139,7 +151,7 @@ def test_a_request_takes_its_segment_up_again_after_a_handover(run):
     async def test(sources, controller):
         request, arriving = request_of(controller), Arriving(len(SEGMENT))
         direct(controller, request, "mbs1", "sbs1")
-        fetching = asyncio.create_task(request.fetch(0, arriving, clock.monotonic(), 60))
+        fetching = asyncio.create_task(request.fetch(0, arriving, lambda: math.inf, 60))
         await arriving.has(HALF)
         del request.receiver.radios["sbs1"]
         direct(controller, request, "origin", "sbs2")
@@ -160,8 +172,9 @@ def test_a_request_takes_its_segment_up_again_after_a_handover(run):
 def test_a_request_with_no_route_gives_up_with_the_reason(run, rejected, expected):
     async def test(_, controller):
         controller.directives["rejected"] = rejected
+        deadline_s = clock.monotonic() + 0.05
         with pytest.raises(GaveUp) as gave_up:
-            await request_of(controller).fetch(0, Arriving(len(SEGMENT)), clock.monotonic(), 0.05)
+            await request_of(controller).fetch(0, Arriving(len(SEGMENT)), lambda: deadline_s, 0.05)
         assert gave_up.value.args == expected
 
     run(test)

@@ -62,6 +62,10 @@ class Viewer(ABC):
         """The viewer starts to wait. The first wait runs from the opening, however late the agent is."""
         self.asked_s = now_s if self._started else self.start_s
 
+    def deadline_s(self, patience_s: float) -> float:
+        """When the viewer gives the segment up. Patience runs only while there is nothing left to play."""
+        return self.asked_s + (self.buffered_s(self.asked_s) or 0.0) + patience_s
+
     def routed(self, now_s: float) -> None:
         """The viewer has a route to ask over."""
         if self.route_wait_ms is None:

@@ -107,10 +107,10 @@ class Servers:
 
     def _backend(self, server: Server) -> Backend:
         host, library = self._host(server), self._library
-        if isinstance(library, GeneratedLibrary):
-            return ContentServer(host, library)
         if server.id == self._layout.origin:
             return Origin(host, library, self._folder)
+        if isinstance(library, GeneratedLibrary):
+            return ContentServer(host, library)
         assert self._disk, "a real library comes with a disk"
         return NginxCache(host, library, self._disk)
 

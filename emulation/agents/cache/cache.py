@@ -13,6 +13,7 @@ from cellcache.emulation.agents.arriving import Arriving
 from cellcache.emulation.agents.cache.host import Host
 from cellcache.emulation.agents.cache.orders import Orders
 from cellcache.emulation.agents.content import DISK_FULL, FetchFailed, FileChanged
+from cellcache.emulation.agents.fetcher import attempt
 from cellcache.emulation.agents.library import Library
 
 _CATCH_UP_S = 0.1  # A user may hear of a plan just before its new source does.
@@ -47,7 +48,9 @@ class Cache:
     def pull(self, content: str, index: int) -> Arriving:
         """For a segment that is not held. Those who ask at the same time share one pull."""
         if (content, index) not in self._pulls:
-            arriving = Arriving(self._library.size_bytes(content, index))
+            arriving = Arriving(
+                self._library.size_bytes(content, index), self.store.take_part(content, index)
+            )
             self._pulls[content, index] = arriving, asyncio.create_task(self._pull(content, index, arriving))
         return self._pulls[content, index][0]
 
@@ -83,21 +86,13 @@ class Cache:
         finally:
             del self._pulls[content, index]
             if not arriving.is_whole:
+                self.store.set_aside(content, index, bytes(arriving.data))
                 arriving.fail(failure)
 
     async def _fetch(self, way: Way, content: str, index: int, into: Arriving) -> FetchFailed | None:
         (path, address), location = self._orders.paths[way.route], self._library.locate(content, index)
-        fetch = asyncio.create_task(self._fetcher.fetch(address, way.route, location, into, not way.through))
-        self._fetches[fetch] = path
-        try:
-            await asyncio.wait([fetch])
-            if not fetch.cancelled():
-                fetch.result()
-        except FetchFailed as failure:
-            return failure
-        finally:
-            del self._fetches[fetch]
-        return None
+        fetch = self._fetcher.fetch(address, way.route, location, into, not way.through)
+        return await attempt(fetch, self._fetches, path)
 
     def _keep(self, content: str, index: int, data: bytes) -> None:
         self._host.totals["fill_bytes"] += len(data)

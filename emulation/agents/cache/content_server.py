@@ -1,4 +1,4 @@
-"""The server of generated contents, on a station or the origin. It keeps its segments in memory."""
+"""A station's server of generated contents. It keeps its segments in memory."""
 
 from functools import partial
 
@@ -23,42 +23,35 @@ from cellcache.emulation.agents.library import GeneratedLibrary
 
 
 class ContentServer(Backend):
+    cache: Cache
+
     def __init__(self, host: Host, library: GeneratedLibrary) -> None:
         inventory, server = host.controller.inventory, host.server
         self._host, self._library = host, library
         self._http = HttpServer(self._answer)
-        if server.id != inventory.origin:
-            store = Store[bytes](server.id, capacity_bytes(server.storage_mb, inventory.scale))
-            self.cache = Cache(host, library, store)
+        store = Store[bytes](server.id, capacity_bytes(server.storage_mb, inventory.scale))
+        self.cache = Cache(host, library, store)
 
     async def start(self) -> None:
         await self._http.serve(*self._host.listeners())
 
     async def crash(self) -> None:
         self._http.crash()
-        if self.cache:
-            await self.cache.close()
+        await self.cache.close()
 
     async def _answer(self, request: web.BaseRequest) -> web.StreamResponse:
         answer, cache, server = answer_to(request, self._library), self.cache, self._host.server
         by_name = request.get_extra_info("sockname", ("",))[0] == server.host_address
-        if cache and any(cache.store.get(answer.content, index) is None for index, _ in answer.parts):
+        if any(cache.store.get(answer.content, index) is None for index, _ in answer.parts):
             if only_if_cached(request):
                 raise web.HTTPGatewayTimeout(text=f"{server.id} lacks these bytes of {answer.content}\n")
             if by_name:  # No plan covers it, so nothing is pulled, and nothing is counted.
                 raise to_gateway(request, self._host.controller.inventory)
-        try:
-            await send(
-                request, answer, partial(self._segment, answer, not (by_name or only_if_cached(request)))
-            )
-        finally:
-            self._host.totals["origin_bytes"] += 0 if cache or by_name else answer.sent_bytes
+        await send(request, answer, partial(self._segment, answer, not (by_name or only_if_cached(request))))
         return answer.response
 
     async def _segment(self, answer: Answer, may_pull: bool, index: int) -> Arriving:
         cache, content = self.cache, answer.content
-        if cache is None:
-            return Arriving(len(data := self._library.generate(content, index)), data)
         if (held := cache.store.get(content, index)) is not None:
             cache.store.used(content, index)
             return Arriving(len(held), held)

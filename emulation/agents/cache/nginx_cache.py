@@ -84,7 +84,8 @@ class NginxCache(Backend):
         return answer.response
 
     async def _pull(self, answer: Answer, index: int) -> Arriving:
-        await (arriving := self.cache.pull(answer.content, index)).has(1)
+        if not (arriving := self.cache.pull(answer.content, index)).via:
+            await arriving.has(len(arriving.data) + 1)
         if self.cache.goes_by_pieces():
             answer.response.headers.update(via_header(arriving))
         return arriving

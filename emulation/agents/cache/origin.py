@@ -1,8 +1,10 @@
-"""The origin of a real library, which reads segments from the user's folder."""
+"""The origin's server. It generates its bytes, or reads a real library's from the user's folder."""
 
 import asyncio
 import os
+import socket
 import stat
+import struct
 from functools import partial
 from pathlib import Path, PurePosixPath
 
@@ -12,13 +14,15 @@ from cellcache.emulation.agents.arriving import Arriving
 from cellcache.emulation.agents.cache.backend import Backend
 from cellcache.emulation.agents.cache.host import Host
 from cellcache.emulation.agents.content import FileChanged
-from cellcache.emulation.agents.content_http import Answer, segment_answer, send
+from cellcache.emulation.agents.content_http import Answer, answer_to, segment_answer, send
 from cellcache.emulation.agents.http_server import HttpServer
-from cellcache.emulation.agents.library import RealLibrary
+from cellcache.emulation.agents.library import GeneratedLibrary, RealLibrary
 from cellcache.topology.errors import InputError
 
 Stamp = tuple[int, int, int]
 """A file's size, when it was last written, and its inode."""
+_COUNT_S = 0.05
+_TCP_INFO = struct.Struct("200xQQ")  # tcpi_bytes_sent and tcpi_bytes_retrans, as linux/tcp.h has them.
 
 
 def _open_within(folder: Path, source: str) -> int:
@@ -70,10 +74,14 @@ class Folder:
         return data if stamp == self._stamps[source] else None
 
 
-class Origin(Backend):
-    """With no folder, its titles are only described, and it generates their bytes."""
+def _sent_bytes(connection: socket.socket) -> int:
+    """Not those that still wait in the socket, and each only once."""
+    sent, again = _TCP_INFO.unpack(connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _TCP_INFO.size))
+    return int(sent - again)
 
-    def __init__(self, host: Host, library: RealLibrary, folder: Folder | None) -> None:
+
+class Origin(Backend):
+    def __init__(self, host: Host, library: GeneratedLibrary | RealLibrary, folder: Folder | None) -> None:
         self._host, self._library, self._folder = host, library, folder
         self._http = HttpServer(self._answer)
         self._changed: set[str] = set()
@@ -85,14 +93,30 @@ class Origin(Backend):
         self._http.crash()
 
     async def _answer(self, request: web.BaseRequest) -> web.StreamResponse:
-        answer = segment_answer(request, self._library, self._host.controller.inventory)
-        await send(request, answer, partial(self._segment, answer))
+        if isinstance(self._library, RealLibrary):
+            answer = segment_answer(request, self._library, self._host.controller.inventory)
+        else:
+            answer = answer_to(request, self._library)
+        await send(request, answer, partial(self._segment, request, answer))
         return answer.response
 
-    async def _segment(self, answer: Answer, index: int) -> Arriving:
+    async def _segment(self, request: web.BaseRequest, answer: Answer, index: int) -> Arriving:
         data = await self._read(answer.content, index)
-        self._host.totals["origin_bytes"] += answer.response.content_length or 0
+        by_name = request.get_extra_info("sockname", ("",))[0] == self._host.server.host_address
+        if not (answer.sent_bytes or by_name) and (transport := request.transport):
+            connection = transport.get_extra_info("socket").dup()  # It can be read after a reset.
+            start = _sent_bytes(connection)
+            self._count(transport, connection, start, start + (answer.response.content_length or 0))
         return Arriving(len(data), data)
+
+    def _count(self, transport: asyncio.Transport, connection: socket.socket, counted: int, end: int) -> None:
+        """An answer's bytes count as TCP sends them, so the rest of one that breaks never does."""
+        sent = min(_sent_bytes(connection), end)
+        self._host.totals["origin_bytes"] += sent - counted
+        if sent == end or transport.is_closing():
+            connection.close()
+        else:
+            asyncio.get_running_loop().call_later(_COUNT_S, self._count, transport, connection, sent, end)
 
     async def _read(self, content: str, index: int) -> bytes:
         if self._folder is None:

@@ -2,42 +2,42 @@
 
 import asyncio
 import secrets
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from cellcache.controller import clock
 from cellcache.controller.protocol import OPENED_BY_API, Directives, RouteDirective
+from cellcache.controller.reader import GaveUp
 from cellcache.emulation.agents.arriving import Arriving
 from cellcache.emulation.agents.cache.host import Host
 from cellcache.emulation.agents.content import FetchFailed
 from cellcache.emulation.agents.content_http import Answer
 from cellcache.emulation.agents.controller_client import UNREACHABLE, ControllerClient
-from cellcache.emulation.agents.fetcher import Fetcher
 from cellcache.emulation.agents.gateway.sessions import Sessions
 from cellcache.emulation.agents.library import Library
-from cellcache.emulation.agents.request import AgentRequest, GaveUp
+from cellcache.emulation.agents.request import AgentRequest
 
 _IDLE_PIECES = 3  # A player whose buffer is full asks again after about one piece.
 
 
-@dataclass
 class _Receiver:
-    """Where a request's segments are read: at its gateway or, while that is cut off, at another of ours."""
+    """A station's gateway. It reads only over the links that reach its own host."""
 
-    gateway: str
-    cells: Mapping[str, tuple[Host, Fetcher]]
-
-    def fetcher_at(self, end: str) -> Fetcher:
-        return self.cells[end][1]
+    def __init__(self, host: Host) -> None:
+        self.gateway, self.fetcher, self._address = (
+            host.server.id,
+            host.new_fetcher(),
+            host.server.link_address,
+        )
 
     def is_reached_by(self, route: list[str]) -> bool:
-        return route[-1] in self.cells
+        return route[-1] == self.gateway
 
-    def standing_route(self, attempts: int) -> RouteDirective:
-        address = self.cells[self.gateway][0].server.link_address
-        return RouteDirective(user=self.gateway, path=0, address=address, route=[self.gateway])
+    def standing_routes(self, stations: Collection[str]) -> list[RouteDirective]:
+        own = RouteDirective(user=self.gateway, path=0, address=self._address, route=[self.gateway], moves=0)
+        return [own] if self.gateway in stations else []
 
 
 class StockRequest(AgentRequest):
@@ -46,6 +46,13 @@ class StockRequest(AgentRequest):
     """How many answers to its client are under way."""
     closing: asyncio.TimerHandle | None = None
 
+    def deadline_s(self, since_s: float) -> float:
+        """A gateway that is cut off soon says so, for then its client can go on through its other cell."""
+        timeouts, route = self._controller.inventory.timeouts, self.route
+        moving_on = self._controller.directives.get("moving_on", {}).get(self.receiver.gateway, ())
+        is_cut_off = self.user in moving_on and route and not self.receiver.is_reached_by(route["route"])
+        return since_s + (timeouts.silent_source_s if is_cut_off else timeouts.stock_segment_s)
+
 
 class StockRequests:
     """Those of all the gateways that one agent runs, so a request goes on when its user changes gateway."""
@@ -53,18 +60,17 @@ class StockRequests:
     def __init__(
         self, controller: ControllerClient, library: Library, sessions: Sessions, cells: Sequence[Host]
     ) -> None:
-        self._cells = {cell.server.id: (cell, cell.new_fetcher()) for cell in cells}
+        self._receivers = {cell.server.id: _Receiver(cell) for cell in cells}
         self._controller, self._library, self._sessions = controller, library, sessions
-        self._open: dict[tuple[str, str], StockRequest] = {}
-        """By user and content."""
+        self._open: dict[str, StockRequest] = {}
         self._tasks: set[asyncio.Task[None]] = set()
 
     def reported(self) -> dict[str, Any]:
         return {
             request.id: request.reported()
             | {"gateway": request.receiver.gateway}
-            | self._sessions.reported(*key)
-            for key, request in self._open.items()
+            | self._sessions.reported(request.user, request.content)
+            for request in self._open.values()
         }
 
     def using(self) -> list[int]:
@@ -86,17 +92,19 @@ class StockRequests:
     @contextmanager
     def answering(self, gateway: str, user: str, answer: Answer, named: str | None) -> Iterator[StockRequest]:
         """`named` is a request that the API has opened."""
-        controller, key = self._controller, (user, answer.content)
-        if (request := self._open.get(key)) is None:
-            is_taken = any(other.id == named for other in self._open.values())
-            name = named if named and not is_taken else f"view.{secrets.token_hex(4)}"
-            receiver = _Receiver("", self._cells)
-            request = self._open[key] = StockRequest(
-                name, user, answer.content, receiver, controller, self._library
-            )
+        controller, receiver = self._controller, self._receivers[gateway]
+        # A request that another gateway is still answering stays there, with its route.
+        own = [one for one in self._open.values() if (one.user, one.content) == (user, answer.content)]
+        free = [one for one in own if one.receiver is receiver] or [one for one in own if not one.answering]
+        if free:
+            request = free[0]
+        else:
+            name = named if named and named not in self._open else f"view.{secrets.token_hex(4)}"
+            request = StockRequest(name, user, answer.content, receiver, controller, self._library)
+            self._open[name] = request
             controller.opened(name, clock.monotonic())
-        if request.receiver.gateway != gateway:
-            request.receiver.gateway = gateway
+        if not free or request.receiver is not receiver:
+            request.receiver = receiver
             controller.report_now()
         if request.closing:
             request.closing.cancel()
@@ -106,7 +114,9 @@ class StockRequests:
         finally:
             request.answering -= 1
             if not request.answering:
-                request.closing = asyncio.get_running_loop().call_later(self._idle_s(answer), self._end, key)
+                request.closing = asyncio.get_running_loop().call_later(
+                    self._idle_s(answer), self._end, request.id
+                )
 
     async def segment(self, request: StockRequest, index: int) -> Arriving:
         arriving = Arriving(self._library.size_bytes(request.content, index))
@@ -118,7 +128,7 @@ class StockRequests:
         while not into.is_whole:
             had_bytes = len(into.data)
             try:
-                await request.fetch(index, into, clock.monotonic(), patience_s)
+                await request.fetch(index, into, partial(request.deadline_s, clock.monotonic()), patience_s)
             except GaveUp as gave_up:
                 if len(into.data) == had_bytes:
                     into.fail(FetchFailed(gave_up.args[1]))
@@ -133,8 +143,9 @@ class StockRequests:
         piece_s = max(piece.duration_s for piece in media.ladder[0].pieces) if media and media.ladder else 0.0
         return self._controller.inventory.timeouts.idle_request_s + _IDLE_PIECES * piece_s
 
-    def _end(self, key: tuple[str, str]) -> None:
-        if (request_id := self._open.pop(key).id).startswith(OPENED_BY_API):
+    def _end(self, request_id: str) -> None:
+        del self._open[request_id]
+        if request_id.startswith(OPENED_BY_API):
             self._start(asyncio.create_task(self._close_by_api(request_id)))
         self._controller.report_now()
 

@@ -58,6 +58,8 @@ class Gateway:
             response = await self._respond(request)
         except web.HTTPException as refusal:
             refusal.headers.update(_ANY_PAGE)
+            if isinstance(refusal, web.HTTPServiceUnavailable):  # A new connection may find a better gateway.
+                refusal.headers["Connection"] = "close"
             raise
         if not response.prepared:
             response.headers.update(_ANY_PAGE)

@@ -76,4 +76,5 @@ class Pinger:
         if kind == _REPLY and identifier == self._identifier and sequence in self._unanswered:
             sent_ns, on_rtt_ms = self._unanswered.pop(sequence)
             seconds, nanoseconds = struct.unpack("ll", stamps[0][2])
-            on_rtt_ms(max(0, seconds * 10**9 + nanoseconds - sent_ns) / 1e6 / clock.slowdown())
+            if (rtt_ns := seconds * 10**9 + nanoseconds - sent_ns) >= 0:  # Or the clock has stepped back.
+                on_rtt_ms(rtt_ns / 1e6 / clock.slowdown())

@@ -1,11 +1,11 @@
 """One user's device: its sockets, its radios, and which radio leads to which address."""
 
+from collections.abc import Collection
 from contextlib import suppress
 from functools import cached_property
 
 from cellcache.controller.inventory import Inventory, User
 from cellcache.controller.protocol import RouteDirective
-from cellcache.controller.pulls import standing_cell
 from cellcache.emulation.agents.fetcher import Fetcher
 from cellcache.emulation.agents.probe.ping import Pinger
 from cellcache.emulation.agents.user.kernel_routes import set_route
@@ -37,19 +37,16 @@ class Device:
     def fetcher(self) -> Fetcher:
         return Fetcher(self._pid, self._user.address, self._congestion_control, self._inventory.timeouts)
 
-    def fetcher_at(self, end: str) -> Fetcher:
-        return self.fetcher
-
     def is_reached_by(self, route: list[str]) -> bool:
         return route[-2] in self.radios
 
-    def standing_route(self, attempts: int) -> RouteDirective | None:
-        if not self.cells:
-            return None
-        cell, user = standing_cell(self.cells, attempts), self._user.id
-        address = next(server.link_address for server in self._inventory.servers if server.id == cell)
-        self.steer(address, cell)
-        return RouteDirective(user=user, path=0, address=address, route=[cell, user])
+    def standing_routes(self, stations: Collection[str]) -> list[RouteDirective]:
+        routes, user = [], self._user.id
+        for cell in (cell for cell in self.cells if cell in stations):
+            address = next(server.link_address for server in self._inventory.servers if server.id == cell)
+            self.steer(address, cell)
+            routes.append(RouteDirective(user=user, path=0, address=address, route=[cell, user], moves=0))
+        return routes
 
     def attach(self, radios: dict[str, str | None], cells: list[str], homeward: str) -> None:
         """`homeward` is the address or prefix that has no path to follow, and may go to any cell."""

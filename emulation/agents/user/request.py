@@ -2,13 +2,15 @@
 
 import asyncio
 from collections.abc import Callable, Coroutine
+from functools import partial
 from typing import Any
 
 from cellcache.controller import clock
+from cellcache.controller.reader import GaveUp
 from cellcache.emulation.agents.arriving import Arriving
 from cellcache.emulation.agents.controller_client import ControllerClient
 from cellcache.emulation.agents.library import Library
-from cellcache.emulation.agents.request import AgentRequest, GaveUp
+from cellcache.emulation.agents.request import AgentRequest
 from cellcache.emulation.agents.user.device import Device
 from cellcache.experiment.results.tables import PieceRow, RequestRow, Row, SegmentRow
 from cellcache.topology.world.viewer import Viewer
@@ -102,12 +104,12 @@ class EmulatedRequest(AgentRequest):
     async def _get(self, index: int, patience_s: float) -> None:
         arriving = Arriving(self._library.size_bytes(self.content, index))
         attempts = await self._unless_abandoned(
-            self.fetch(index, arriving, self._viewer.asked_s, patience_s), arriving
+            self.fetch(index, arriving, partial(self._viewer.deadline_s, patience_s), patience_s), arriving
         )
         if attempts is None:
             return
         now_s, data, source = clock.monotonic(), bytes(arriving.data), arriving.via[0]
-        self.holder = source if "pieces" in self._controller.directives else ""
+        self.holder = source if self._controller.directives["standing"] else ""
         if not self._library.is_right(self.content, index, data):
             raise GaveUp("failed", f"segment {index} from {source} is corrupt")
         self._delivered_bytes += len(data)
