@@ -43,7 +43,7 @@ def _read(
     if not readings:
         raise next(iter(errors.values()))
     warnings = [f"{error} (until then, the title is served without {name})" for name, error in errors.items()]
-    warnings += [warning for reading in readings.values() for warning in reading.title.warnings[:1]]
+    warnings += [warning for reading in readings.values() for warning in reading.title.warnings.values()]
     named = {name for reading in readings.values() for name in (reading.entry, *reading.title.named)}
     unplayed = [name for name in files if name not in named and not _is_side_file(name, files[name][1])]
     if unplayed:

@@ -9,30 +9,10 @@ import pytest
 from cellcache.topology.errors import InputError
 from cellcache.topology.media.folder import read_folder
 from cellcache.topology.media.packaging import make_title
-from support.media import ffmpeg, files_of, playlist, write
+from support.manifests import NUMBERED, mpd, period, pieces, timeline
+from support.media import ffmpeg, playlist, write
 
 SOURCE = "-f lavfi -i testsrc2=65x37:r=10 -f lavfi -i sine -t 5"
-NUMBERED = '<SegmentTemplate media="$RepresentationID$/$Number%02d$" duration="2" startNumber="0"/>'
-FILES = {f"{name}/0{number}": bytes(size) for name, size in (("v", 500), ("a", 250)) for number in range(3)}
-
-
-def mpd(*periods, attributes='mediaPresentationDuration="PT6S"'):
-    return f'<MPD xmlns="urn:mpeg:dash:schema:mpd:2011" {attributes}>\n{"".join(periods)}</MPD>'
-
-
-def period(rule=NUMBERED, more="", attributes=""):
-    picture = f'<AdaptationSet mimeType="video/mp4">\n{rule}\n<Representation id="v"/></AdaptationSet>'
-    return f"<Period {attributes}>{picture}{more}</Period>"
-
-
-def timeline(entries, media="v/0$Time$"):
-    return f'<SegmentTemplate media="{media}"><SegmentTimeline>{entries}</SegmentTimeline></SegmentTemplate>'
-
-
-def pieces(tmp_path, text):
-    title = read_folder(write(tmp_path / "t", FILES | {"film.mpd": text}).parent, 10**6).contents["t"]
-    (rung,) = title.ladder
-    return [(piece.duration_s, *files_of(title, piece.segments)) for piece in rung.pieces]
 
 
 @pytest.fixture(scope="module")
@@ -90,7 +70,7 @@ def test_periods_follow_one_another_and_base_urls_and_open_repeats_are_understoo
         (mpd(period(), attributes='type="dynamic"'), 1, "live"),
         (mpd(period(), attributes='mediaPresentationDuration="6"'), 1, "not a duration"),
         (mpd(period(), attributes=""), 2, "how long"),
-        (mpd(period(), attributes='mediaPresentationDuration="PT8S"'), 3, "'v/03', which is not a file"),
+        (mpd(period(), attributes='mediaPresentationDuration="PT10S"'), 3, "'v/03', which is not a file"),
         (mpd(period(NUMBERED.replace('"2"', '"two"'))), 3, "duration='two'"),
         (mpd(period(NUMBERED.replace("Number%", "Count%"))), 3, "neither"),
         (mpd(period("<BaseURL>http://example.org/</BaseURL>" + NUMBERED)), 3, "away from the title"),

@@ -104,3 +104,24 @@ def test_three_hours_at_six_bitrates_are_an_ordinary_title(tmp_path):
     title, _ = read(tmp_path, files)
     assert kbps(title) == pytest.approx([0.1, 0.2, 0.3, 0.4, 0.5, 0.6])
     assert len(title.segments) == 6 * 5400 + 7
+
+
+def test_trick_play_a_second_camera_and_described_sound_are_not_played(tmp_path):
+    described = 'CHARACTERISTICS="public.accessibility.describes-video"'
+    text = master(
+        f'#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="a",URI="hi.m3u8",{described}',
+        '#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="a",URI="s.m3u8"',
+        '#EXT-X-MEDIA:TYPE=VIDEO,GROUP-ID="v",URI="lo.m3u8",DEFAULT=YES',
+        '#EXT-X-MEDIA:TYPE=VIDEO,GROUP-ID="v",URI="side.m3u8"',
+        'STREAM AUDIO="a",VIDEO="v"\nlo.m3u8',
+        'STREAM AUDIO="a",VIDEO="v"\nside.m3u8',
+        "STREAM PROGRAM-ID=1\nseek.m3u8",
+    )
+    others = {"side.m3u8": playlist("b.ts"), "seek.m3u8": playlist("b.ts") + "#EXT-X-I-FRAMES-ONLY\n"}
+    title, _ = read(tmp_path, PIECES | STREAMS | others | {"master.m3u8": text})
+    assert [files_of(title, rung.pieces[0].segments) for rung in title.ladder] == [["a.ts", "s.ts"]]
+
+
+def test_a_piece_of_no_length_may_be_an_empty_file(tmp_path):
+    text = playlist("a.ts", end=False) + "#EXTINF:0.000000,\nlast.ts\n#EXT-X-ENDLIST"
+    assert kbps(read(tmp_path, PIECES | {"master.m3u8": text, "last.ts": b""})[0]) == [4]

@@ -1,24 +1,17 @@
-"""Reading a title's DASH manifest: which of its representations make the ladder, and with which sound."""
+"""Reading a title's DASH manifest: its periods, and the ladder of each with its sound."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from cellcache.topology.errors import InputError
 from cellcache.topology.formats.text import shown
 from cellcache.topology.media.layout import MANIFEST
-from cellcache.topology.media.manifests.mpd import Element, Levels, Mpd, children, inherited
+from cellcache.topology.media.manifests.mpd import Element, Mpd, children
 from cellcache.topology.media.manifests.representation import Representation
-from cellcache.topology.media.manifests.title_files import ManifestLine, Stream, TitleFiles, codec_family
+from cellcache.topology.media.manifests.title_files import ManifestLine, Stream, TitleFiles
+from cellcache.topology.media.manifests.tracks import Track, Tracks
 
 _MOST_REPRESENTATIONS = 2000
 _MOST_FAILURES = 10
-
-
-class _Track(NamedTuple):
-    stream: Stream
-    bandwidth: int
-    codec: str
-    is_main: bool
 
 
 def is_manifest(name: str) -> bool:
@@ -45,7 +38,10 @@ class Dash:
             raise mpd.broken(
                 too_many[0], f"it has over the limit of {_MOST_REPRESENTATIONS:,} representations"
             )
-        ladders = [_ladder(mpd, period, length_s) for period, length_s in _periods(mpd)]
+        periods = list(_periods(mpd))
+        # A period may last no time, as one that marks the place for an advert does.
+        periods = [(period, length_s) for period, length_s in periods if length_s != 0] or periods
+        ladders = [_ladder(mpd, period, length_s) for period, length_s in periods]
         if not ladders:
             raise mpd.broken(mpd.root, "it has no <Period>")
         streams = []
@@ -62,51 +58,44 @@ class Dash:
 
 
 def _periods(mpd: Mpd) -> Iterator[tuple[Element, float | None]]:
-    """Each with its length in seconds, if the manifest gives it."""
+    """Each with its length in seconds, if the manifest gives it. It ends when the next one starts."""
     periods, start_s = children(mpd.root, "Period"), 0.0
     ends_s = [mpd.seconds(period, "start") for period in periods[1:]]
-    ends_s.append(mpd.seconds(mpd.root, "mediaPresentationDuration"))
+    ends_s.append(mpd.seconds(mpd.root, "mediaPresentationDuration") or None)
     for period, end_s in zip(periods, ends_s, strict=False):
         start_s = mpd.seconds(period, "start") or start_s
-        length_s = mpd.seconds(period, "duration") or (end_s - start_s if end_s else None)
+        given_s = mpd.seconds(period, "duration"), None if end_s is None else round(end_s - start_s, 6)
+        length_s = min((one_s for one_s in given_s if one_s is not None and one_s >= 0), default=None)
+        if given_s[0] and not length_s:  # Some packagers start every period at 0.
+            length_s = given_s[0]
         yield period, length_s
         start_s += length_s or 0
 
 
 def _ladder(mpd: Mpd, period: Element, length_s: float | None) -> list[Stream]:
-    """Some packagers give each bitrate an adaptation set of its own, so the pictures of all sets count."""
-    tracks: dict[str, list[_Track]] = {"video": [], "audio": []}
-    failures = 0
-    for group in children(period, "AdaptationSet"):
-        is_main = any(role.get("value") == "main" for role in children(group, "Role"))
-        for element in children(group, "Representation"):
-            levels = (element, group, period, mpd.root)
-            if (kind := _kind(levels)) in tracks:
-                stream = Representation(mpd, levels, length_s).stream()
-                codec = codec_family(inherited(levels, "codecs"))
-                tracks[kind].append(_Track(stream, mpd.number([element], "bandwidth", 0), codec, is_main))
-            elif failures < _MOST_FAILURES:
-                try:
-                    Representation(mpd, levels, length_s).stream()
-                except InputError:  # Players can do without it, so it is served only if it is there.
-                    failures += 1
-    pictures, sounds = (_preferred(tracks[kind]) for kind in ("video", "audio"))
+    tracks, place = Tracks(mpd, period), mpd.place(period)
+    pictures, sounds = tracks.main("video"), tracks.main("audio")
     if not (pictures or sounds):
         raise mpd.broken(period, "this period has no representation whose mimeType is video or audio")
-    streams = [track.stream for track in sorted(pictures or sounds, key=lambda track: track.bandwidth)]
-    if pictures and sounds:
-        return [mpd.title.with_sound(mpd.place(period), stream, sounds[0].stream) for stream in streams]
+    read: dict[Track, Stream] = {}
+
+    def alone(track: Track) -> Stream:
+        if track not in read:
+            read[track] = Representation(mpd, track.levels, length_s).stream(track.kind == "audio")
+        return read[track]
+
+    sound = [sounds[0], *tracks.layers_below(sounds[0])] if pictures and sounds else []
+    streams = []
+    for rung in sorted(pictures or sounds, key=lambda track: track.bandwidth):
+        stream = alone(rung)
+        for other in (*tracks.layers_below(rung), *sound):
+            stream = mpd.title.together(place, stream, alone(other))
+        streams.append(stream)
+    failures = 0
+    for track in tracks.all:
+        if track not in read and failures < _MOST_FAILURES:
+            try:
+                alone(track)
+            except InputError:  # The scenario's viewers do without it, so it is served only if it is there.
+                failures += 1
     return streams
-
-
-def _kind(levels: Levels) -> str:
-    properties = [one for level in levels[:2] for one in children(level, "EssentialProperty")]
-    if any("trickmode" in one.get("schemeIdUri", "") for one in properties):
-        return "trick play"
-    return (inherited(levels, "contentType") or inherited(levels, "mimeType")).partition("/")[0]
-
-
-def _preferred(tracks: list[_Track]) -> list[_Track]:
-    """Those that are marked as the main ones, if any are, and of them those in the first codec."""
-    tracks = [track for track in tracks if track.is_main] or tracks
-    return [track for track in tracks if track.codec == tracks[0].codec]

@@ -73,9 +73,9 @@ class Hls:
             stream = self._led_to(master, variant)
             stream = Stream([self._title.whole(entry), *stream.opening], stream.pieces, stream.gaps_s)
             group = sounds[variant["stream_info"].get("audio")]
-            sound = max(group, key=lambda rendition: rendition.get("default") == "YES", default={})
+            sound = max(group, key=_preference, default={})
             if sound.get("uri"):  # One without is inside the picture's own files.
-                stream = self._title.with_sound(master.place(variant), stream, self._led_to(master, sound))
+                stream = self._title.together(master.place(variant), stream, self._led_to(master, sound))
             streams.append(stream)
         return streams
 
@@ -88,9 +88,22 @@ class Hls:
             why = "this stream's #EXT-X-STREAM-INF has no BANDWIDTH, by which stock players choose"
             self._title.warn(master.place(unrated[0]), why, "add it")
         found = list(variants.values())
+        found = [variant for variant in found if not self._is_aside(master, variant)] or found
         found = [variant for variant in found if self._has_picture(master, variant)] or found
         first = next(filter(None, map(_picture_codecs, found)), set())
         return [variant for variant in found if _picture_codecs(variant) in (first, set())]
+
+    def _is_aside(self, master: Playlist, variant: Entry) -> bool:
+        """Whether it is for trick play, or is another camera than the one that its group starts with."""
+        name = self._part(master, variant).name
+        if "#EXT-X-I-FRAMES-ONLY" in self._playlists[name].tags:
+            return True
+        group = variant["stream_info"].get("video")
+        cameras = [
+            one for one in master.renditions if (one.get("type"), one.get("group_id")) == ("VIDEO", group)
+        ]
+        own = [one for one in cameras if one.get("uri") and self._part(master, one).name == name]
+        return bool(own) and max(map(_preference, own)) < max(map(_preference, cameras))
 
     def _has_picture(self, master: Playlist, variant: Entry) -> bool:
         if variant["stream_info"].get("codecs"):
@@ -155,7 +168,7 @@ class Hls:
                 stream.gaps_s += duration_s
                 if span := self._span(playlist, piece, after):
                     after = span.stop
-            else:
+            elif duration_s or title.has(playlist.place(piece), playlist.uri(piece)):
                 parts.append(self._part(playlist, piece, after))
                 after = parts[0].stop
                 needs = [need for need in self._needs(playlist, piece) if need not in known]
@@ -192,6 +205,11 @@ class Hls:
             )
         start = int(span[2] or after)
         return range(start, start + int(span[1]))
+
+
+def _preference(rendition: Entry) -> tuple[bool, bool]:
+    """The default comes first, and then any that is not made for accessibility, as described sound is."""
+    return rendition.get("default") == "YES", "accessibility" not in rendition.get("characteristics", "")
 
 
 def _picture_codecs(variant: Entry) -> set[str]:

@@ -58,14 +58,15 @@ class TitleFiles:
         self.folder, self.files = folder, files
         self.named: set[str] = set()
         """The files that a manifest has led to."""
-        self.warnings: list[str] = []
-        self._pieces = self._sounds = self._manifest_bytes = 0
+        self.warnings: dict[str, str] = {}
+        """By its cure, the first warning of each kind."""
+        self._pieces = self._joined = self._manifest_bytes = 0
 
     def broken(self, place: ManifestLine, why: str, cure: str = MEND) -> InputError:
         return InputError(f"{self.folder / place.name}, line {place.line}: {why}; {cure}")
 
     def warn(self, place: ManifestLine, why: str, cure: str) -> None:
-        self.warnings.append(str(self.broken(place, why, cure)))
+        self.warnings.setdefault(cure, str(self.broken(place, why, cure)))
 
     def expect(self, place: ManifestLine, pieces: int) -> None:
         """Call before listing pieces, so that a manifest which claims billions costs no time."""
@@ -74,18 +75,19 @@ class TitleFiles:
             why = f"it takes the title over the limit of {MOST_PIECES:,} pieces"
             raise self.broken(place, why, "use longer pieces or fewer bitrates")
 
-    def with_sound(self, place: ManifestLine, picture: Stream, sound: Stream) -> Stream:
-        """Each piece of sound is needed by the piece of the picture in which it starts."""
-        self._sounds += len(sound.pieces)
-        if self._sounds > 2 * MOST_PIECES:
-            raise self.broken(place, "its bitrates have too many pieces of sound", "use fewer bitrates")
+    def together(self, place: ManifestLine, picture: Stream, other: Stream) -> Stream:
+        """With its sound, or a layer below it. Each piece of that goes with the one in which it starts."""
+        self._joined += len(other.pieces)
+        if self._joined > 2 * MOST_PIECES:
+            why = "its bitrates have too many pieces of sound or of layers"
+            raise self.broken(place, why, "use fewer bitrates")
         pieces = [(duration_s, list(parts)) for duration_s, parts in picture.pieces]
         starts_s, index = picture.starts_s(), 0
-        for start_s, (_, parts) in zip(sound.starts_s(), sound.pieces, strict=True):
+        for start_s, (_, parts) in zip(other.starts_s(), other.pieces, strict=True):
             while index + 1 < len(starts_s) and starts_s[index + 1] <= start_s + 0.1:
                 index += 1
             pieces[index][1].extend(parts)
-        return Stream([*picture.opening, *sound.opening], pieces, picture.gaps_s)
+        return Stream([*picture.opening, *other.opening], pieces, picture.gaps_s)
 
     def manifest(self, name: str) -> bytes:
         whole = self.whole(name)
@@ -119,6 +121,10 @@ class TitleFiles:
             return None
         self.named.add(name)
         return name
+
+    def has(self, place: ManifestLine, uri: str) -> bool:
+        """Whether the URI leads to a file that is not empty."""
+        return (name := self.find(place, uri)) is not None and self.files[name][1] > 0
 
     def part(self, place: ManifestLine, uri: str, span: range | None = None) -> Part:
         if (name := self.find(place, uri)) is None:
