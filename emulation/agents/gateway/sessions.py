@@ -14,12 +14,12 @@ from cellcache.emulation.agents.content_http import Answer
 from cellcache.emulation.agents.gateway.cmcd import Cmcd
 from cellcache.emulation.agents.gateway.screen import PieceOfTitle, Screen
 from cellcache.emulation.agents.library import Library
-from cellcache.experiment.results.tables import Row, SegmentRow, StockPieceRow
+from cellcache.experiment.results.tables import IncidentRow, Row, SegmentRow, StockPieceRow
 from cellcache.topology.media.layout import Media
 from cellcache.topology.world.viewer import Seen
 
 _SILENT_S = 60  # A player that has asked for nothing since its buffer ran out this long ago has gone.
-_MOST_SESSIONS = 1000
+_MOST_SESSIONS = 20_000  # At once. It bounds the memory that a client can take by changing its id.
 _Key = tuple[str, str, str]
 """A user, a content, and the id that the player gave its session."""
 
@@ -63,8 +63,10 @@ class _Session:
 class Sessions:
     def __init__(self, library: Library, totals: Counter[str], recording: Recording | None) -> None:
         self._library, self._totals = library, totals
+        self._was_full = False
         self._emit, self._own_prefix = recording or Recording(lambda _: None, None)
         self._open: dict[_Key, _Session] = {}
+        """The one that has been silent the longest comes first."""
         self._latest: dict[tuple[str, str], _Session] = {}
         self._places: dict[str, dict[int, PieceOfTitle]] = {}
 
@@ -80,10 +82,9 @@ class Sessions:
         key = user, answer.content, said.session if said else ""
         own = said and self._own_prefix and said.session.startswith(self._own_prefix)
         delivery = Delivery(key[2].removeprefix(self._own_prefix or "") if own else "")
-        has_room = key in self._open or len(self._open) < _MOST_SESSIONS
         asked_s = clock.monotonic()
         try:
-            if said and has_room and answer.content in self._library.media:
+            if said and answer.content in self._library.media:
                 with self._following(key, delivery, said, self._place(answer)):
                     yield delivery
             else:
@@ -103,8 +104,9 @@ class Sessions:
     def _following(
         self, key: _Key, delivery: Delivery, said: Cmcd, place: PieceOfTitle | None
     ) -> Iterator[None]:
-        if (session := self._open.get(key)) is None:
-            session = self._open[key] = _Session(key, delivery.request, self._emit)
+        session = self._open.pop(key, None) or _Session(key, delivery.request, self._emit)
+        self._make_room()
+        self._open[key] = session
         self._latest[key[:2]], session.format = session, said.format or session.format
         if place or said.kind in ("v", "av"):
             session.bitrate_mbps = place.bitrate_mbps if place else said.bitrate_mbps
@@ -122,6 +124,18 @@ class Sessions:
                 if not session.answering:
                     wait_s = (session.screen.buffer_s(now_s) or 0) + _SILENT_S
                     session.closing = asyncio.get_running_loop().call_later(wait_s, self._end, key)
+
+    def _make_room(self) -> None:
+        """End the most silent session, which scores what it has shown. The scenario's own are never ended."""
+        if len(self._open) < _MOST_SESSIONS:
+            return
+        idle = (key for key, session in self._open.items() if not (session.answering or session.request))
+        if key := next(idle, None):
+            self._end(key)
+            if not self._was_full:
+                detail = f"over {_MOST_SESSIONS:,} are open, so the most silent are scored and ended early"
+                self._emit(IncidentRow(clock.monotonic(), "too many CMCD sessions", detail))
+            self._was_full = True
 
     def _end(self, key: _Key) -> None:
         session = self._open.pop(key)

@@ -11,7 +11,7 @@ from urllib.parse import quote
 from cellcache.controller import clock
 from cellcache.emulation.run.browsers.chromium import Chromium
 from cellcache.emulation.run.testbed import Testbed
-from cellcache.experiment.results.tables import RequestRow, Row, SegmentRow, StockPieceRow
+from cellcache.experiment.results.tables import IncidentRow, RequestRow, Row, SegmentRow, StockPieceRow
 from cellcache.topology.errors import RunError
 from cellcache.topology.media.layout import MANIFEST, MASTER
 from cellcache.topology.world.workload import Arrival
@@ -84,6 +84,9 @@ class StockPlayers:
 
     def hear(self, kind: str, values: list[Any]) -> None:
         """A row from the gateway, whose times are still the monotonic clock's."""
+        if kind == IncidentRow.__name__:
+            self._record(IncidentRow(values[0] - self.zero_s, *values[1:]))
+            return
         row = SegmentRow(*values) if kind == SegmentRow.__name__ else StockPieceRow(*values)
         if isinstance(row, StockPieceRow):
             row = row._replace(start_s=row.start_s - self.zero_s)
