@@ -32,6 +32,16 @@ LOGS = {
     "a proxy": lambda t, ip, host, path, size: line(
         t, "10.0.0.1", f"/{host}{path}", size, more=f' "{ip}, 10.0.0.2"'
     ),
+    "lighttpd": lambda t, ip, host, path, size: line(t, ip, path, size).replace(" - ", f" {host} ", 1),
+    "lighttpd, with clients' names": lambda t, ip, host, path, size: line(
+        t, f"pc{ip[-1]}.isp.test", path, size
+    ).replace(" - ", f" {host}:80 ", 1),
+    "the host first": lambda t, ip, host, path, size: f"{host} " + line(t, f"pc{ip[-1]}.test", path, size),
+    "the host last": lambda t, ip, host, path, size: line(t, ip, path, size, more=f' "{host}"'),
+    "bare columns": lambda t, ip, host, path, size: f"{UNIX + t} {host} {ip} {path} {size}",
+    "a host under another heading": lambda t, ip, host, path, size: {
+        "time": UNIX + t, "where": host, "client": ip, "path": path, "size": size,
+    },
     "nginx": lambda t, ip, host, path, size: {
         "msec": UNIX + t, "remote_addr": ip, "host": host, "request": f"GET {path} HTTP/1.1",
         "bytes_sent": size,
@@ -56,6 +66,16 @@ def test_the_same_requests_are_read_from_each_kind_of_log(tmp_path, name):
     done = imported(tmp_path, [LOGS[name](*request) for request in ASKED])
     assert "12 requests for 3 contents over 11 s, by 4 users" in done.account
     assert done.sizes_mb() == [0.0482, 0.0015, 0.7] and "Warnings" not in done.account
+
+
+def test_the_name_of_the_cache_that_answered_is_no_part_of_a_content(tmp_path):
+    rows = [f"{UNIX + t},edge{t % 2}.test,{ip},/{host}{path},{size}" for t, ip, host, path, size in ASKED]
+    assert "for 3 contents" in imported(tmp_path, ["time,edge,client,path,size", *rows]).account
+
+
+def test_a_stated_column_for_the_content_merges_hosts_and_the_account_says_so(tmp_path):
+    account = imported(tmp_path, [LOGS["bare columns"](*one) for one in ASKED], "--column content=4").account
+    assert "for 2 contents" in account and "one content on all the hosts" in account
 
 
 def test_a_query_that_names_the_content_stays_unless_the_user_says_otherwise(tmp_path):

@@ -1,17 +1,23 @@
 """What a log's addresses say: which content was asked for, and by whom."""
 
+import math
 import re
 from collections import defaultdict
+from collections.abc import Iterable
+from itertools import pairwise
 
 from cellcache.topology.formats.sheet import heading_key
 from cellcache.topology.formats.table import Table
 from cellcache.topology.importers.columns.hints import Hints
-from cellcache.topology.importers.columns.roles import BLANKS, mostly, spare
+from cellcache.topology.importers.columns.roles import BLANKS, label, mostly, spare
 from cellcache.topology.importers.draft import Account
 
 ADDRESS = re.compile(r"\d{1,3}(\.\d{1,3}){3}(:\d+)?|(?=.*::|(.*:){7})[0-9a-fA-F:]+")
 _WITH_PORT = re.compile(r"(\d{1,3}(?:\.\d{1,3}){3}):\d+|\[([0-9a-fA-F:]+)\]:\d+")
-_HOSTS = "vhost cshost httphost clientrequesthost requesthost"
+PATH = re.compile("/.*")
+HOST_NAME = r"(?:(?:[\w-]+\.)+[A-Za-z][\w-]+\.?|localhost)(?::\d+)?"
+_HOSTS = "vhost cshost httphost clientrequesthost requesthost servername virtualhost authority"
+_MAYBE_HOSTS = ("", "domain", "site", "website")
 _QUERIES = "csuriquery querystring args"
 _FORWARDED = "forwardedfor xforwardedfor httpxforwardedfor"
 _NEVER_A_NAME = re.compile(r"(?i)cmcd|signature|expires|key-pair-id|hdnt[sl]|x-(amz|goog)-.*|utm_.*")
@@ -24,19 +30,55 @@ def _filled(table: Table, names: str) -> list[int]:
     return [keys[name] for name in names.split() if name in keys][:1]
 
 
-def join_content(table: Table) -> None:
+def host_columns(table: Table) -> list[int]:
+    """The spare columns that hold names of hosts, which may be sites, caches or clients."""
+    return [column for column in spare(table) if mostly(re.compile(HOST_NAME), table.values(column))]
+
+
+def _changing_share(files: Iterable[object], sizes: list[str]) -> float:
+    """How often a file that comes again has another size than the last time."""
+    seen: dict[object, list[str]] = defaultdict(list)
+    for file, size in zip(files, sizes, strict=False):
+        seen[file] += [size] if size not in BLANKS else []
+    changes = [before != after for own in seen.values() for before, after in pairwise(own)]
+    return sum(changes) / len(changes) if changes else math.nan
+
+
+def _shown_to_be_host(table: Table) -> list[int]:
+    """The column of the site, where its heading alone does not show it.
+
+    It has host names, and either no heading or a likely one, or it explains why a path changes its size.
+    """
+    paths = table.values(table.roles["content"])
+    sizes = table.values(table.roles["size"]) if "size" in table.roles else []
+    for column in host_columns(table):
+        is_likely = "user" in table.roles and heading_key(table.header[column]) in _MAYBE_HOSTS
+        on_hosts = zip(table.values(column), paths, strict=True)
+        if is_likely or _changing_share(on_hosts, sizes) < _changing_share(paths, sizes) / 2:
+            return [column]
+    return []
+
+
+def join_content(table: Table, hints: Hints) -> None:
     """A cache tells contents apart by host, path and query, which some logs keep in columns of their own."""
     content = table.roles["content"]
     # In a log that names no client otherwise, a plain `host` is the client.
-    plain = "user" in table.roles and mostly(re.compile("/.*"), table.values(content))
-    host, query = _filled(table, _HOSTS + " host" * plain), _filled(table, _QUERIES)
+    has_paths = mostly(PATH, table.values(content))
+    host = _filled(table, _HOSTS + " host" * (has_paths and "user" in table.roles))
+    host, query = host or (_shown_to_be_host(table) if has_paths else []), _filled(table, _QUERIES)
 
     def address(*cells: str) -> str:
         site = re.sub(r":(80|443)$", "", cells[0].lower()) if host and cells[0] not in BLANKS else ""
         asked = f"?{cells[-1].lstrip('?')}" if query and cells[-1] not in BLANKS else ""
         return f"{site} {cells[len(host)]}{asked}".lstrip()
 
-    if host or query:
+    if "content" in hints.headings:
+        if host and len(set(table.values(host[0])) - BLANKS) > 1:
+            table.sheet.notes.append(
+                f"a name is one content on all the hosts of {label(table, host[0])}; "
+                "to tell them apart, leave out --column content"
+            )
+    elif host or query:
         parts = [*host, content, *query]
         table.roles["content"] = table.join("+".join(table.header[part] for part in parts), parts, address)
 

@@ -9,7 +9,13 @@ from cellcache.topology.importers.columns.files import Kind
 from cellcache.topology.importers.columns.hints import Hints
 from cellcache.topology.importers.columns.roles import BLANKS, LOOSE, Role, mostly
 from cellcache.topology.importers.columns.units import SIZE
-from cellcache.topology.importers.requests.addresses import ADDRESS, join_content, join_user
+from cellcache.topology.importers.requests.addresses import (
+    ADDRESS,
+    PATH,
+    host_columns,
+    join_content,
+    join_user,
+)
 from cellcache.topology.importers.requests.formats import FORMATS
 
 READ = re.compile(r"(?i)gets?|get_lease|read|r|(rest|website)\.get\.object")
@@ -160,11 +166,13 @@ def _without_header(table: Table, hints: Hints) -> None:
     if "content" not in table.roles or not roles.is_open(table, hints, "size"):
         return
     ids = table.values(table.roles["content"])
+    hosts = [table.values(column) for column in host_columns(table)]
+    files = [" ".join(cells) for cells in zip(ids, *hosts, strict=True)]
     numeric = [column for column in roles.spare(table) if roles.numbers(table.values(column))]
     if (mostly(_URL, ids) and len(numeric) == 1) or (table.roles["content"] == 1 and numeric[:1] == [2]):
         found = roles.numbers(table.values(numeric[0]))
         rating = max(found) <= _RATING_AT_MOST and len(set(found)) > 1 and "size" not in hints.units
-        if rating or not (_steady(ids, table.values(numeric[0])) or "status" in table.roles):
+        if rating or not (_steady(files, table.values(numeric[0])) or "status" in table.roles):
             cure = roles.choice(table, hints, "size", numeric[:1], optional=True)
             raise ValueError(f"column {numeric[0] + 1} may hold ratings or users, not sizes; {cure}")
         table.roles["size"] = numeric[0]
@@ -175,6 +183,7 @@ def _guess(table: Table, hints: Hints) -> None:
     _coded_method(table, hints)
     _known_layouts(table, hints)
     bare = not any(table.sheet.header)
+    roles.by_values(table, hints, "content", lambda values: mostly(PATH, values))  # A host looks like a file.
     roles.by_values(
         table, hints, "content", lambda v: mostly(_URL, v) or mostly(re.compile(r"GET /.*"), v, 0.5)
     )
@@ -204,8 +213,7 @@ def _guess(table: Table, hints: Hints) -> None:
                 f"{roles.label(table, content)} never repeats, so it may number the rows; {cure}"
             )
     _split_request_line(table, hints)
-    if "content" not in hints.headings:
-        join_content(table)
+    join_content(table, hints)
     if "user" in table.roles and "user" not in hints.headings:
         join_user(table)
 

@@ -10,6 +10,7 @@ import numpy as np
 from cellcache.topology.errors import InputError
 from cellcache.topology.formats.sheet import Records, Sheet
 from cellcache.topology.importers.columns.files import Format, Source
+from cellcache.topology.importers.requests.addresses import HOST_NAME
 
 _ORACLE = struct.Struct("<IQIq")
 _NEVER_AGAIN = (-2, -1, 2**63 - 1)
@@ -80,9 +81,9 @@ FORMATS = (
     ),
     Format(
         "an Apache or nginx access log",
-        _PREFIX
-        + r"\s*(?:(?P<vhost>(?=[\w.-]*[A-Za-z])[\w.-]+(?::\d+)?) (?!- ))?(?P<client>[^\s,]+)(?:, ?[^\s,]+)*"
-        rf"(?: \S+ (?P<login>\S+|[^][]{{1,80}})| -)? +{_WEB_TIME} +"
+        _PREFIX + rf"\s*(?:(?P<vhost>(?=[\w.-]*[A-Za-z])[\w.-]+(?::\d+)?) (?!- |{HOST_NAME} \S+ +\[))?"
+        r"(?P<client>[^\s,]+)(?:, ?[^\s,]+)*"
+        rf"(?: (?:(?P<server_name>{HOST_NAME})|\S+) (?P<login>\S+|[^][]{{1,80}})| -)? +{_WEB_TIME} +"
         r'"(?P<request>(?:[^"\\]|\\.|"(?! \d{{3}} ))*)" '
         r"(?P<status>\d{3}|-) (?P<size_bytes>\d+|-)(?!\S) ?"
         r'(?=(?P<rest>.*))(?:"[^"]*" "[^"]*" "(?P<forwarded_for>[^"]*)")?',
