@@ -22,7 +22,9 @@ _LINES = ((0.4, 240), (1.0, 360), (2.0, 540), (4.0, 720), (10.0, 1080), (float("
 _SOUND_KBPS = 64
 _FEWEST_FRAMES_S, _MOST_FRAMES_S = 10, 120
 _SHORTEST_S = 0.5
-_SOUND_PADDING_S = 0.1  # An encoder fills up its last frame, so sound may outlast its picture by this much.
+_ROUNDING_S = 0.1  # Encoders fill up their last frame, so a track may be this much longer than was meant.
+_SHORTEST_PIECE_S = 0.25
+_SOUND_LEAD_S = 0.05  # Sound stops this much before the picture, or its last frame would start a piece.
 _QUIET = ("-loglevel", "error", "-protocol_whitelist", "file")
 
 
@@ -97,7 +99,7 @@ def _length_s(film: Path, source: str, picture: int) -> float:
         track, decoded, shown, duration = map(int, packet.groups())
         ends_s[track] = max(ends_s[track], (max(decoded, shown) + duration) * ticks_s[track])
     picture_s, sound_s = ends_s
-    return max(_SHORTEST_S, sound_s if sound_s > picture_s + _SOUND_PADDING_S else picture_s)
+    return max(_SHORTEST_S, sound_s if sound_s > picture_s + _ROUNDING_S else picture_s)
 
 
 def _picture_filters(film: _Film, mbps: float) -> str:
@@ -111,19 +113,27 @@ def _picture_filters(film: _Film, mbps: float) -> str:
     return f"{scale},fps={film.frames_s}:start_time=0:eof_action=pass,{hold_last_frame}"
 
 
+def _without_sliver(length_s: float, piece_s: float) -> float:
+    """hls.js can freeze at a last piece that has only a frame or two."""
+    last_s = length_s % piece_s
+    return length_s - last_s + (max(last_s, _SHORTEST_PIECE_S) if last_s >= _ROUNDING_S else 0)
+
+
 def _command(film: _Film, bitrates_mbps: Sequence[float], piece_s: float) -> list[str]:
     """Browsers all play 8-bit 4:2:0 H.264 of even sizes with stereo AAC, whatever the film had.
 
     The manifest gives all tracks one length, so the one that ends first is held or goes on in silence.
     """
-    words = ["ffmpeg", "-nostdin", *_QUIET, "-stats", "-i", film.source, "-t", f"{film.length_s:.3f}"]
+    length_s = _without_sliver(film.length_s, piece_s)
+    words = ["ffmpeg", "-nostdin", *_QUIET, "-stats", "-i", film.source, "-t", f"{length_s:.3f}"]
     for rung, mbps in enumerate(bitrates_mbps):
         kbps = round(mbps * 1000) - _SOUND_KBPS * film.has_sound
         words += ["-map", f"0:{film.picture}", f"-filter:v:{rung}", _picture_filters(film, mbps)]
         words += [word for key in ("b", "maxrate", "bufsize") for word in (f"-{key}:v:{rung}", f"{kbps}k")]
     if film.has_sound:
-        words += ["-map", "0:a:0", "-filter:a", "aresample=async=1:first_pts=0,apad"]
-        words += ["-c:a", "aac", "-ac", "2", "-ar", "48000", "-b:a", f"{_SOUND_KBPS}k"]
+        filters = f"aresample=48000:async=1:first_pts=0,apad,atrim=end={length_s - _SOUND_LEAD_S:.3f}"
+        words += ["-map", "0:a:0", "-filter:a", filters]
+        words += ["-c:a", "aac", "-ac", "2", "-b:a", f"{_SOUND_KBPS}k"]
     words += ["-c:v", "libx264", "-preset", "veryfast", "-pix_fmt", "yuv420p"]
     words += ["-g", "100000", "-sc_threshold", "0"]  # Key frames come only where pieces start.
     words += ["-force_key_frames", f"expr:gte(t,{piece_s}*n_forced)", "-f", "dash", "-hls_playlist", "1"]

@@ -1,6 +1,7 @@
 """`cellcache title` on films of every shape and pace. Whatever it writes must be read both ways."""
 
 import json
+import re
 import shutil
 import subprocess
 from fractions import Fraction
@@ -81,6 +82,15 @@ def test_every_track_lasts_as_long_as_the_film_in_even_pieces(tmp_path, film, na
         assert rung[:4] == pytest.approx([0.5] * 4, abs=0.01) and sum(rung) == pytest.approx(2, abs=0.31)
     if "sine" in film:
         assert len(list(library.glob("film/chunk-stream1-*"))) >= 4
+
+
+@pytest.mark.parametrize(("seconds", "rate"), [(1, 25), (1.04, 25), (1.13, "30000/1001")])
+def test_no_track_ends_in_a_sliver_at_which_hls_js_would_freeze(tmp_path, seconds, rate):
+    ffmpeg(picture(seconds, rate=rate), sound(seconds), QUICK, "film.mp4", cwd=tmp_path)
+    make_title(tmp_path / "film.mp4", tmp_path / "film", [0.1], 1)
+    for track in (0, 1):
+        listed = re.findall("#EXTINF:(.*),", (tmp_path / f"film/media_{track}.m3u8").read_text())
+        assert min(map(float, listed)) > 0.15
 
 
 @pytest.mark.parametrize(
