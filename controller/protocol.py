@@ -1,8 +1,7 @@
 """What agents and the controller say to each other."""
 
 import sys
-from collections.abc import Mapping, Sequence
-from typing import Annotated, Literal, TypedDict
+from typing import Annotated, TypedDict
 
 from pydantic import Field
 
@@ -14,6 +13,8 @@ AGENT_DSCP = 7
 """Marks agents' packets, which paths on demand do not carry. RFC 2474 leaves this value for local use."""
 OPENED_BY_API = "http."
 """How the id of a request that was opened through the API starts."""
+ORDER = "order."
+"""How the name of the part of the directives that holds a station's `Order` starts."""
 Mask = Annotated[int, Field(ge=0)]
 
 # A long film's mask has more digits than Python lets JSON have. A digit holds over three bits.
@@ -83,38 +84,6 @@ class RouteDirective(TypedDict):
     """How often the request's source has changed."""
 
 
-class FillDirective(TypedDict):
-    path: int
-    address: str
-    route: Sequence[str]
-    mask: int
-    mode: Literal["move", "copy", "through"]
-
-
-class CacheDirective(TypedDict):
-    placed: list[str]
-    leaving: list[str]
-    fills: dict[str, list[FillDirective]]
-
-
-class WayDirective(TypedDict):
-    path: int
-    address: str
-    route: Sequence[str]
-    through: bool
-
-
-class PiecesDirective(TypedDict):
-    """A plan's `Pieces`, with the holdings that were known when it came into force."""
-
-    ways: dict[str, list[WayDirective]]
-    holdings: Mapping[str, Mapping[str, int]]
-    placement: dict[str, dict[str, int]]
-    worth: dict[str, float]
-    piece_worth: list[list[float]]
-    copy_worth: float
-
-
 class SteeringDirective(TypedDict):
     """The user sends what is for the address through that station."""
 
@@ -123,24 +92,21 @@ class SteeringDirective(TypedDict):
     station: str
 
 
-class _Optional(TypedDict, total=False):
-    steering: list[SteeringDirective]
-    """For the users at the ends of paths on demand."""
-    pieces: PiecesDirective
-    """Under a plan by pieces. Caches then follow it, and users may read from their cells without a route."""
-    moving_on: dict[str, list[str]]
-    """By station, the users whom another gateway would serve better, so their connections are not kept."""
+class Directives(TypedDict):
+    """What readers should do now. It names only paths that barriers have confirmed.
 
-
-class Directives(_Optional):
-    """What agents should do now. It names only paths that barriers have confirmed."""
+    Caches are also told their orders, and each field of the `Outlook`.
+    """
 
     routes: dict[str, RouteDirective]
     rejected: dict[str, str]
-    caches: dict[str, CacheDirective]
     broken: list[int]
     """Paths that have lost a link or their source. A transfer on one should start again elsewhere."""
     standing: list[str]
     """Stations that answer their own users for any content, with no route."""
     watched: list[str]
     """Users whose radio links should be probed."""
+    steering: list[SteeringDirective]
+    """For the users at the ends of paths on demand."""
+    moving_on: dict[str, list[str]]
+    """By station, the users whom another gateway would serve better, so their connections are not kept."""

@@ -1,10 +1,10 @@
 """A cache's storage: the same rules in the emulation's servers and in the simulator."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Iterator
 from typing import Generic, TypeVar
 
-from cellcache.controller.pieces.guide import Guide
+from cellcache.controller.guide import Guide
 from cellcache.topology.scenario.spec import ScaleSpec
 
 T = TypeVar("T")
@@ -14,7 +14,7 @@ _MOST_PARTS = 16
 
 
 class Store(Generic[T]):
-    """Never more bytes than the capacity. It keeps the placed contents, or whatever a guide admits."""
+    """Never more bytes than the capacity. It keeps what its station's order allows."""
 
     def __init__(self, station: str, capacity_bytes: int) -> None:
         self.capacity_bytes = capacity_bytes
@@ -22,25 +22,19 @@ class Store(Generic[T]):
         self.revision = 0
         """It grows whenever what is held changes."""
         self._station = station
-        self._placed: Collection[str] = ()
-        self._guide: Guide | None = None
+        self._guide = Guide()
         self._segments: dict[Key, tuple[int, T]] = {}
         """Each with its size, the least recently used first."""
         self._masks: dict[str, int] = {}
         self._worths: dict[Key, float] = {}
         self._parts: dict[Key, T] = {}
 
-    def place(self, placed: Collection[str], leaving: Collection[str] = ()) -> None:
-        """Drop every other content. One that is leaving stays until its room is needed."""
-        self._placed, self._guide = set(placed), None
-        for content in self._masks.keys() - self._placed:
-            if content not in leaving:
-                for index in self._indices(content):
-                    self.drop(content, index)
-
     def follow(self, guide: Guide) -> None:
-        """Keep single segments. What the guide no longer allows here stays until its room is needed."""
-        self._placed, self._guide, self._worths = (), guide, {}
+        self._guide, self._worths, order = guide, {}, guide.order(self._station)
+        if order.leaving is not None:
+            for content in self._masks.keys() - (order.keep or ()) - set(order.leaving):
+                for index in _indices(self._masks[content]):
+                    self.drop(content, index)
 
     def get(self, content: str, index: int) -> T | None:
         found = self._segments.get((content, index))
@@ -53,13 +47,11 @@ class Store(Generic[T]):
 
     def put(self, content: str, index: int, size_bytes: int, data: T) -> None:
         """Keep the segment if it is allowed here, and room can be made for it."""
-        guide = self._guide
-        allowed = guide.may_keep(self._station, content, index) if guide else content in self._placed
-        if not allowed or (content, index) in self._segments:
+        if not self._guide.keeps(self._station, content) >> index & 1 or (content, index) in self._segments:
             return
         if (lacking_bytes := self.used_bytes + size_bytes - self.capacity_bytes) > 0:
             evicted = []
-            for key in self._worth_no_more(guide, (content, index)) if guide else self._leaving():
+            for key in self._worth_no_more((content, index)):
                 evicted.append(key)
                 if (lacking_bytes := lacking_bytes - self._segments[key][0]) <= 0:
                     break
@@ -101,22 +93,22 @@ class Store(Generic[T]):
     def _dropped(self, content: str, index: int) -> None:
         return
 
-    def _indices(self, content: str) -> list[int]:
-        mask = self._masks[content]
-        return [index for index in range(mask.bit_length()) if mask >> index & 1]
-
-    def _leaving(self) -> list[Key]:
-        """Lowest first: a move takes them in that order, so these are the likeliest to be across."""
-        return [(c, index) for c in self._masks if c not in self._placed for index in self._indices(c)]
-
-    def _worth_no_more(self, guide: Guide, newcomer: Key) -> list[Key]:
-        """The least worth first."""
-        worths, station = self._worths, self._station
+    def _worth_no_more(self, newcomer: Key) -> Iterator[Key]:
+        """First what may no longer be kept, in the order in which a move takes it. Then the least worth."""
+        guide, worths, station = self._guide, self._worths, self._station
+        for content, mask in self._masks.items():
+            for index in _indices(mask & ~guide.keeps(station, content)):
+                worths[content, index] = math.inf  # So that it does not come a second time.
+                yield content, index
         for key in (*self._segments, newcomer):
             if key not in worths:
-                worths[key] = guide.worth(station, *key) if guide.may_keep(station, *key) else -1.0
+                worths[key] = guide.worth(station, *key)
         most = worths[newcomer]
-        return sorted([key for key in self._segments if worths[key] <= most], key=worths.__getitem__)
+        yield from sorted([key for key in self._segments if worths[key] <= most], key=worths.__getitem__)
+
+
+def _indices(mask: int) -> list[int]:
+    return [index for index in range(mask.bit_length()) if mask >> index & 1]
 
 
 def capacity_bytes(storage_mb: float, scale: ScaleSpec) -> int:

@@ -24,9 +24,8 @@ def main() -> int:
         unserved = [request for request in requests if request.status != "completed"]
         statuses = dict(Counter(request.status for request in requests))
         name = f"{policy} on video" if video else policy
-        wait_s, patience_s = longest_wait_s(results.tables), results.scenario.requests.patience_s
         print(f"{name}, seed {seed}: {injected.total()} faults, {statuses}, {len(leaked)} flows leaked")
-        print(f"  the longest wait was {wait_s:.1f} s, of the {patience_s:.1f} s allowed", flush=True)
+        print(f"  the longest wait for a segment was {longest_wait_s(results.tables):.1f} s", flush=True)
         for request in unserved:
             print(
                 f"  {request.request} {request.status} at {request.end_s:.0f} s: {request.reason} ({folder})"

@@ -19,8 +19,6 @@ from cellcache.controller.openflow.wanted import WantedFlows
 from cellcache.controller.plan import Route
 
 Stage = Literal["laying", "opening", "entering", "live", "closing"]
-Wish = tuple[Route, str | None]
-"""A route, and the source's address on it if its client can use no other."""
 _WITH_INGRESS = ("opening", "entering", "live")
 
 
@@ -56,11 +54,13 @@ class Paths:
         self.state = state or PathSet()
         self.revision = 0
         """Rises at each change that a restarted controller must know of, or it could break a transfer."""
+        self.wanted: dict[str, dict[Route, Path]] = {}
+        """By receiver and route."""
         self._wiring = wiring
         self._wanted_flows = flows
         self._drain_s = drain_s
-        self._wanted: dict[Wish, Path] = {}
-        self._coming: list[Path] = []
+        self._unwanted = dict(self.state.paths)
+        self._coming: dict[int, Path] = {}
         """The wanted paths that are not live yet."""
         self._known = {(path.address, path.route): path for path in self.state.paths.values()}
         self._entrances: Counter[tuple[str, str]] = Counter()
@@ -72,29 +72,32 @@ class Paths:
             stage, path.stage = path.stage, "laying"
             self._move(path, stage)
 
-    def want(self, wishes: Iterable[Wish]) -> dict[Wish, Path]:
-        """Make these the wanted routes, and give each a path.
+    def want(
+        self, routes: Iterable[Route], receiver: str = "", address: str | None = None
+    ) -> dict[Route, Path]:
+        """Make these the wanted routes to the receiver, and give each a path. `address` binds the source.
 
-        A channel has one wanted path, so a wish that can have no channel to itself shares another's path.
+        A channel has one wanted path, so a route that can have no channel to itself shares another's path.
         """
-        by_ends: dict[tuple[str, str], list[Wish]] = defaultdict(list)
-        for wish in dict.fromkeys(wishes):
-            by_ends[wish[0][0], wish[0][-1]].append(wish)
-        result: dict[Wish, Path] = {}
-        for siblings in by_ends.values():
-            kept = {wish: self._wanted[wish] for wish in siblings if wish in self._wanted}
-            by_address = {path.address: path for path in kept.values()}
-            result |= kept
-            for route, address in sorted((w for w in siblings if w not in kept), key=lambda w: w[1] is None):
-                chosen = address or self._address_for(route, by_address)
-                if chosen not in by_address:
-                    by_address[chosen] = self._lay(route, chosen)
-                result[route, address] = by_address[chosen]
-        paths = {path.label: path for path in result.values()}.values()
-        self._wanted = {(path.route, address): path for path in paths for address in (None, path.address)}
-        self._wanted |= {wish: path for wish, path in result.items() if path.route == wish[0]}
-        self._coming = [path for path in paths if path.stage != "live"]
-        return result
+        before, routes = self.wanted.get(receiver, {}), dict.fromkeys(routes)
+        paths = {route: path for route, path in before.items() if route in routes and path.route == route}
+        taken: dict[str, dict[str, Path]] = defaultdict(dict)
+        for route, path in paths.items():
+            taken[route[0]][path.address] = path
+        for route in [route for route in routes if route not in paths]:
+            siblings = taken[route[0]]
+            if (chosen := address or self._address_for(route, siblings)) not in siblings:
+                siblings[chosen] = self._lay(route, chosen)
+            paths[route] = siblings[chosen]
+        for path in before.values():
+            self._unwanted[path.label] = path
+            self._coming.pop(path.label, None)
+        for path in paths.values():
+            self._unwanted.pop(path.label, None)
+            if path.stage != "live":
+                self._coming[path.label] = path
+        self.wanted[receiver] = paths
+        return paths
 
     def ready(self, path: Path, tables: Mapping[str, SwitchTable]) -> bool:
         flows = self.flows_of(path)
@@ -102,24 +105,21 @@ class Paths:
 
     def advance(self, tables: Mapping[str, SwitchTable]) -> list[Path]:
         """Move the wanted paths on as far as the switches' confirmations allow. Returns those now live."""
-        for path in self._coming:
+        for path in self._coming.values():
             flows = self.flows_of(path)
             if path.stage != "entering" and _confirmed(flows.labelled, tables):
                 self._move(path, "entering")
             if path.stage == "entering" and _confirmed(flows.ingress, tables):
                 path.stage = "live"
-        arrived = [path for path in self._coming if path.stage == "live"]
-        if arrived:
-            self._coming = [path for path in self._coming if path.stage != "live"]
-        return arrived
+        arrived = [label for label, path in self._coming.items() if path.stage == "live"]
+        return [self._coming.pop(label) for label in arrived]
 
     def sweep(self, now_s: float, tables: Mapping[str, SwitchTable], in_use: Collection[int]) -> list[Path]:
         """Close the paths that nobody has needed for a while. Returns those that are gone."""
         paths, gone = self.state.paths, []
-        wanted = {path.label for path in self._wanted.values()}
         # A channel's older paths stay whole until the wanted one has taken over.
-        changing = {path.channel for path in self._coming}
-        for path in [path for label, path in paths.items() if label not in wanted]:
+        changing = {path.channel for path in self._coming.values()}
+        for path in list(self._unwanted.values()):
             if path.stage == "closing":
                 needed = any(f.switch in tables and tables[f.switch].may_have(f) for f in self._own(path))
             else:
@@ -133,7 +133,7 @@ class Paths:
                     self._move(path, "closing")
                     continue
                 gone.append(paths.pop(path.label))
-                del self._known[path.address, path.route]
+                del self._known[path.address, path.route], self._unwanted[path.label]
                 self._wanted_flows.release(path.label, self._flows.pop(path.label).labelled)
         return gone
 
@@ -150,8 +150,7 @@ class Paths:
 
     def _address_for(self, route: Route, taken: Mapping[str, Path]) -> str:
         addresses = self._wiring.servers[route[0]].addresses
-        same = (address for address, path in taken.items() if path.route == route)
-        return next(chain(same, (address for address in addresses if address not in taken), taken))
+        return next(chain((address for address in addresses if address not in taken), taken))
 
     def _lay(self, route: Route, address: str) -> Path:
         path, state = self._known.get((address, route)), self.state
@@ -171,7 +170,8 @@ class Paths:
         """A path that gets or keeps ingress flows takes its channel's lead."""
         had, has, ingress = path.stage in _WITH_INGRESS, stage in _WITH_INGRESS, self.flows_of(path).ingress
         path.stage = stage
-        self._entrances[path.channel] += has - had
+        if has != had:
+            self._entrances[path.channel] += 1 if has else -1
         if has:
             self.state.paths[path.label] = self.state.paths.pop(path.label)
             self._wanted_flows.claim(path.label, ingress)

@@ -6,8 +6,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
 
+from cellcache.controller.orders import Fill
 from cellcache.controller.plan import Context, Copy, Plan, PolicyState
-from cellcache.controller.planning.fills import Fill, plan_fills, read_copies
+from cellcache.controller.planning.fills import plan_fills, read_copies
 from cellcache.controller.planning.validator import violations
 from cellcache.controller.policies.own_files import described, users_line
 from cellcache.controller.policies.registry import Policy

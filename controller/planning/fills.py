@@ -1,34 +1,15 @@
-"""Where each placement gets the segments that it lacks.
-
-A set of segments is a mask: an integer whose bit i stands for segment i.
-"""
+"""Where each placement gets the segments that it lacks."""
 
 import math
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Callable, Collection
 
-from cellcache.controller.plan import Context, Plan, Route
-from cellcache.controller.plan import Copy as Copy
+from cellcache.controller.guide import MOST_HOLDERS
+from cellcache.controller.orders import Fill
+from cellcache.controller.plan import Context, Copy, Plan
 from cellcache.controller.policies.routing import Routes
 from cellcache.topology.snapshot import Snapshot
 
-Holdings = Mapping[str, Mapping[str, int]]
-"""By station and content, the mask of segments held."""
-
-_MOST_HOLDERS = 3  # Each one costs a path in the switches.
 _AHEAD_SHARE = 0.2  # Of a content: what its reader may come to before the next plan.
-
-
-@dataclass(frozen=True)
-class Fill:
-    """A station asks its fills in order for a segment, taking the first whose mask has it."""
-
-    route: Route
-    mask: int
-    mode: Literal["move", "copy", "through"]
-    """move: pull all of the mask at once, ahead of readers or from a holder that is giving the content up.
-    copy: pull on demand, only what the holder has. through: pull on demand; the far end pulls in turn."""
 
 
 def read_copies(snapshot: Snapshot, plan: Plan) -> set[Copy]:
@@ -80,7 +61,7 @@ def plan_fills(
         for _, route in sorted((cost, route) for cost, route in found if route):
             mask = holdings[route[0]][content] & lacking
             moving = copy in taking_over and (route[0], content) not in placed
-            if mask and (moving or copy in in_use) and len(fills) < _MOST_HOLDERS:
+            if mask and (moving or copy in in_use) and len(fills) < MOST_HOLDERS:
                 fills.append(Fill(route, mask, "move" if moving else "copy"))
                 lacking &= ~mask
         return fills
@@ -101,7 +82,7 @@ def plan_fills(
         early = ahead.get(copy, 0) & lacking
         for fill in fills:
             if fill.mode == "move":
-                early &= ~fill.mask
+                early &= ~(fill.mask or 0)
         if early and fills:
             # Last, so that it only says when to pull: the fills before it say from where.
             fills.append(Fill(fills[-1].route, early, "move"))

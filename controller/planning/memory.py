@@ -1,20 +1,10 @@
 """What the controller remembers: the open requests, the plan in force, and what it has counted."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
+from cellcache.controller.orders import Fill
 from cellcache.controller.pieces.plan import Pieces
 from cellcache.controller.plan import PolicyState, Route
-from cellcache.controller.planning.fills import Fill
-
-
-class RouteUse(NamedTuple):
-    """A fill has no request, and a standing way has no content either."""
-
-    request: str
-    content: str
-    route: Route
 
 
 @dataclass
@@ -48,14 +38,3 @@ class Memory:
     """By field of `Outcomes`."""
     pieces: Pieces | None = None
     """Set while the plan in force is one by pieces."""
-
-    def routes_in_force(self) -> Iterator[RouteUse]:
-        """Those of requests, of fills and of standing ways."""
-        for request_id, request in self.requests.items():
-            if request.route:
-                yield RouteUse(request_id, request.content, request.route)
-        for by_content in self.fills.values():
-            for content, fills in by_content.items():
-                yield from (RouteUse("", content, fill.route) for fill in fills)
-        for ways in self.pieces.ways.values() if self.pieces else ():
-            yield from (RouteUse("", "", way.route) for way in ways)

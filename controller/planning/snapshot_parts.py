@@ -5,7 +5,7 @@ from typing import Protocol
 
 import networkx as nx
 
-from cellcache.controller.planning.fills import Holdings
+from cellcache.controller.orders import Holdings
 from cellcache.controller.planning.rtt import LinkKey
 from cellcache.controller.planning.static_network import StaticNetwork
 from cellcache.topology.snapshot import Content, Link, Request

@@ -5,15 +5,16 @@ The Ryu app and the simulator both drive it the same way: report what happened, 
 """
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
+from cellcache.controller.guide import Guide
 from cellcache.controller.loads import Loads
+from cellcache.controller.orders import compiled
 from cellcache.controller.outcomes import Outcomes
-from cellcache.controller.pieces.guide import Guide
 from cellcache.controller.pieces.viewings import Viewings
 from cellcache.controller.plan import Context, Options, Route
 from cellcache.controller.planning.decide import Decision, Problem
 from cellcache.controller.planning.demand import Demand
-from cellcache.controller.planning.fills import Copy
 from cellcache.controller.planning.memory import Memory, OpenRequest
 from cellcache.controller.planning.rtt import LinkKey, RttTable, link_key
 from cellcache.controller.planning.segment_sizes import SegmentSizes
@@ -54,7 +55,9 @@ class NetworkState:
         """Those with no agent, whose radio links are taken to work."""
         self.loads = Loads({ends: rates_mbps[ends] for ends in sorted(rates_mbps)})
         self.viewings = Viewings(layout.titles)
-        self.guide = self._new_guide()
+        self.guide = Guide(layout.origin, layout.titles, layout.hosts())
+        """It has the orders in force."""
+        self._give_orders()
 
     def attach(self, user: str, stations: Iterable[str]) -> bool:
         """Set the cells that the user holds. True if they changed."""
@@ -80,16 +83,6 @@ class NetworkState:
     def hold(self, station: str, masks: Mapping[str, int]) -> None:
         """Set the segments that the station's cache holds."""
         self.memory.holdings[station] = {c: mask & self._whole[c] for c, mask in masks.items() if mask}
-
-    def leaving(self) -> set[Copy]:
-        """Copies that are no longer placed, but stay, room permitting, until their move is done."""
-        return {
-            (fill.route[0], content)
-            for by_content in self.memory.fills.values()
-            for content, fills in by_content.items()
-            for fill in fills
-            if fill.mode != "through" and content not in self.memory.placement.get(fill.route[0], ())
-        }
 
     def share_held(self, station: str, content: str) -> float:
         return (
@@ -209,9 +202,9 @@ class NetworkState:
                 request.reason = plan.reasons.get(request_id, "the policy gave it no source")
         memory.placement = {s: list(contents) for s, contents in plan.placement.items() if contents}
         memory.fills, memory.pieces = {}, plan.pieces
-        self.guide = self._new_guide()
         for (station, content), fills in decision.fills.items():
             memory.fills.setdefault(station, {})[content] = fills
+        self._give_orders()
         before, memory.last_used_s = memory.last_used_s, {}
         for station, contents in memory.placement.items():
             then_s, times_s = before.get(station, {}), memory.last_used_s.setdefault(station, {})
@@ -223,12 +216,12 @@ class NetworkState:
         request.moves += request.source not in (None, route[0])
         request.source, request.route, request.reason = route[0], route, None
 
-    def _new_guide(self) -> Guide | None:
-        if (pieces := self.memory.pieces) is None:
-            return None
-        layout, down = self.layout, self.down_servers | self.down_switches
-        holdings = {station: masks for station, masks in self.memory.holdings.items() if station not in down}
-        return Guide(pieces, holdings, layout.origin, layout.titles, layout.hosts())
+    def _give_orders(self) -> None:
+        memory, down = self.memory, self.down_servers | self.down_switches
+        holdings = {station: masks for station, masks in memory.holdings.items() if station not in down}
+        stations = [station.id for station in self.layout.stations]
+        orders, outlook = compiled(stations, memory.placement, memory.fills, memory.pieces, holdings)
+        self.guide = replace(self.guide, orders=orders, outlook=outlook)
 
     def _demand(self, counts: Mapping[str, tuple[float, int]]) -> Demand:
         return Demand(counts, self.memory.arrivals, self.layout.planning.demand_half_life)

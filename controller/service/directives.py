@@ -1,23 +1,23 @@
-"""Carrying the plan into the switches, and telling agents only what the switches have confirmed."""
+"""Carrying routes and orders into the switches, and telling agents only what the switches have confirmed."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
-from functools import partial
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import chain, pairwise
+from typing import Any
 
 from cellcache.controller.openflow.flows import FlowKey, Wiring
-from cellcache.controller.openflow.paths import Path, Paths, PathSet, Wish
+from cellcache.controller.openflow.paths import Path, Paths, PathSet
 from cellcache.controller.openflow.table import SwitchTable
 from cellcache.controller.openflow.wanted import WantedFlows
-from cellcache.controller.plan import Route
-from cellcache.controller.planning.fills import Fill
-from cellcache.controller.planning.memory import RouteUse
+from cellcache.controller.orders import Fill
+from cellcache.controller.plan import Copy, Route
 from cellcache.controller.planning.state import NetworkState
-from cellcache.controller.protocol import CacheDirective, Directives, FillDirective
-from cellcache.controller.service.attachments import Attachments
+from cellcache.controller.protocol import ORDER, RouteDirective
 from cellcache.controller.service.gateways import to_gateway
 from cellcache.controller.service.journal import Journal
-from cellcache.controller.service.ways import Labels, pieces_directive, point_ways
+
+Links = Collection[tuple[str, str]]
+_Labelled = list[tuple[Fill, int]]
 
 
 @dataclass
@@ -27,12 +27,13 @@ class Dispatched:
     paths: PathSet = field(default_factory=PathSet)
     serving: dict[str, int] = field(default_factory=dict)
     """By request, the label of the path that its user is pointed at."""
-    filling: dict[str, dict[str, list[tuple[Fill, int]]]] = field(default_factory=dict)
-    """By station and content, each fill with its path's label."""
-    ways: Labels = field(default_factory=dict)
+    filling: dict[str, dict[str, _Labelled]] = field(default_factory=dict)
+    """By station and content, each way with its path's label."""
 
 
 class Dispatcher:
+    """It works on a receiver, a user or a station, only when the routes that end there have changed."""
+
     def __init__(
         self,
         core: NetworkState,
@@ -47,30 +48,36 @@ class Dispatcher:
         self.paths = Paths(wiring, self.wanted, drain_s, self.state.paths)
         self.lagging = False
         """Some user or cache has yet to be pointed at its planned path."""
-        self._core = core
-        self._wiring = wiring
-        self._journal = journal
-        self._of_requests: dict[str, Path] = {}
-        self._of_fills: dict[Route, Path] = {}
-        """The paths that the plan wants."""
-        self._attachments = Attachments(wiring, self.wanted)
+        self.ways_revision = 0
+        """It rises whenever a way changes."""
+        self._core, self._wiring, self._journal = core, wiring, journal
+        self._routes: dict[str, dict[str, Route]] = {}
+        """By receiver and request, the route that is wanted."""
+        self._ways: dict[str, Mapping[str, Sequence[Fill]]] = {}
+        self._behind: set[str] = set()
+        """The stations that have yet to be told exactly the ways of their orders."""
+        self._told: dict[str, dict[str, list[Fill]]] = {}
+        self._attached: dict[str, list[tuple[str, bool]]] = {}
         self._announced = self._readings()
 
-    def follow_plan(self, live: Collection[tuple[str, str]] = ()) -> None:
-        """Call after any change to routes, fills or attachments. `live` are the links that work."""
-        memory = self._core.memory
-        wishes = {use: self._wish(use, live) for use in memory.routes_in_force()}
-        paths = self.paths.want(wishes.values())
-        self._of_requests, self._of_fills = {}, {}
-        for use, wish in wishes.items():
-            path = paths[wish]
-            if use.request:
-                self._of_requests[use.request] = path
-            else:
-                self._of_fills[use.route] = path
-            if not path.content and not path.announced:
-                path.request, path.content = use.request, use.content
-        self._attachments.follow(memory.cells, standing=memory.pieces is not None)
+    def follow_plan(self, live: Links = ()) -> None:
+        """Call after any change to routes, orders or attachments. `live` are the links that work."""
+        core, before, self._routes = self._core, self._routes, {}
+        for request_id, request in core.memory.requests.items():
+            if route := request.route:
+                if gateway := core.viewings.gateway(request_id):
+                    route = to_gateway(route, gateway, live)
+                self._routes.setdefault(route[-1], {})[request_id] = route
+        changed = [end for end in before | self._routes if before.get(end) != self._routes.get(end)]
+        for station, order in core.guide.orders.items():
+            if order.ways != self._ways.get(station):
+                self._ways[station] = order.ways
+                self.ways_revision += 1
+                changed.append(station)
+        for receiver in changed:
+            self._want(receiver)
+        self._behind.update(self._ways.keys() & changed)
+        self._attach()
         self.lagging = True
 
     def advance(self, now_s: float, tables: Mapping[str, SwitchTable]) -> bool:
@@ -81,17 +88,16 @@ class Dispatcher:
                 self._announce(now_s, "add", "", path.content, path.route)
         if not self.lagging:
             return False
-        before = self.state.serving, self.state.filling, self.state.ways
+        before = self.state.serving, self.ways_revision
         self._point(tables)
         self._announce_readings(now_s)
-        return before != (self.state.serving, self.state.filling, self.state.ways)
+        return before != (self.state.serving, self.ways_revision)
 
     def sweep(self, now_s: float, tables: Mapping[str, SwitchTable], using: Collection[int]) -> bool:
         """Remove idle paths, and say whether any went. `using` are those that agents have transfers on."""
-        state = self.state
-        in_use = {*using, *state.serving.values()}
-        in_use.update(label for copies in state.filling.values() for f in copies.values() for _, label in f)
-        in_use.update(label for labels in state.ways.values() for label in labels.values())
+        in_use = {*using, *self.state.serving.values()}
+        for station in self._behind:  # The paths of all others are wanted.
+            in_use.update(label for _, label in chain(*self.state.filling.get(station, {}).values()))
         gone = self.paths.sweep(now_s, tables, in_use)
         for path in gone:
             if path.announced and not path.request:
@@ -100,107 +106,122 @@ class Dispatcher:
 
     def awaited(self, request_ids: Collection[str]) -> dict[str, set[FlowKey]]:
         """By switch, the flows of the paths that these requests need before they can start."""
-        memory = self._core.memory
         keys: dict[str, set[FlowKey]] = {}
-        for request_id in request_ids:
-            if request_id not in self.state.serving and (own := self._of_requests.get(request_id)):
-                fills = memory.fills.get(own.route[0], {}).get(memory.requests[request_id].content, ())
-                for path in (own, *(self._of_fills[fill.route] for fill in fills)):
-                    for flow in chain(*self.paths.flows_of(path)):
+        for request_id, route in chain(*(routes.items() for routes in self._routes.values())):
+            if request_id in request_ids and request_id not in self.state.serving:
+                ways = self._ways.get(route[0], {}).get(self._core.memory.requests[request_id].content, ())
+                for needed in (route, *(way.route for way in ways)):
+                    for flow in chain(*self.paths.flows_of(self._path(needed))):
                         keys.setdefault(flow.switch, set()).add(flow.key)
         return keys
 
     def path_of(self, request_id: str) -> Path | None:
         return self.state.paths.paths.get(self.state.serving.get(request_id, 0))
 
-    def directives(self, live: Collection[tuple[str, str]]) -> Directives:
+    def directives(self, live: Links) -> dict[str, Any]:
         """`live` are the links that work."""
-        memory, paths = self._core.memory, self.state.paths.paths
-        caches = {
-            station.id: CacheDirective(placed=memory.placement.get(station.id, []), leaving=[], fills={})
-            for station in self._core.layout.stations
-        }
-        for station, content in sorted(self._core.leaving() | self._read()):
-            if station in caches and content not in caches[station]["placed"]:
-                caches[station]["leaving"].append(content)
-        for station, by_content in self.state.filling.items():
-            caches[station]["fills"] = {
-                content: [
-                    FillDirective(
-                        path=label,
-                        address=paths[label].address,
-                        route=paths[label].route,
-                        mask=fill.mask,
-                        mode=fill.mode,
-                    )
-                    for fill, label in fills
-                ]
-                for content, fills in by_content.items()
-            }
-        directives: Directives = {
-            "routes": {
-                request_id: {
-                    "user": paths[label].route[-1],
-                    "path": label,
-                    "address": paths[label].address,
-                    "route": list(paths[label].route),
-                    "moves": memory.requests[request_id].moves,
-                }
-                for request_id, label in self.state.serving.items()
-            },
-            "rejected": {i: request.reason for i, request in memory.requests.items() if request.reason},
-            "caches": caches,
+        core, requests, paths = self._core, self._core.memory.requests, self.state.paths.paths
+        routes, orders, down = {}, dict(core.guide.orders), core.down_servers | core.down_switches
+        for request_id, label in self.state.serving.items():
+            route, address, moves = list(paths[label].route), paths[label].address, requests[request_id].moves
+            routes[request_id] = RouteDirective(
+                user=route[-1], path=label, address=address, route=route, moves=moves
+            )
+        for station, content in sorted(self._read()):
+            order = core.guide.order(station)
+            if station in orders and order.leaving is not None and not core.guide.keeps(station, content):
+                orders[station] = replace(order, leaving=[*(orders[station].leaving or ()), content])
+        return {
+            "routes": routes,
+            "rejected": {i: request.reason for i, request in requests.items() if request.reason},
             "broken": self._broken_paths(live),
-            "standing": list(caches) if memory.pieces else [],
-            "watched": sorted({request.user for request in memory.requests.values()}),
+            "standing": [
+                station for station, order in orders.items() if order.standing and station not in down
+            ],
+            **{ORDER + s: vars(order) | {"ways": self._told.get(s, {})} for s, order in orders.items()},
+            **vars(core.guide.outlook),
         }
-        if guide := self._core.guide:
-            directives["pieces"] = pieces_directive(guide, self.state.ways, paths)
-        return directives
 
-    def _wish(self, use: RouteUse, live: Collection[tuple[str, str]]) -> Wish:
-        """A stock client's path ends at its gateway."""
-        gateway = self._core.viewings.gateway(use.request)
-        return to_gateway(use.route, gateway, live) if gateway else use.route, None
+    def _want(self, receiver: str) -> None:
+        requests = self._core.memory.requests
+        uses = [(i, requests[i].content, route) for i, route in self._routes.get(receiver, {}).items()]
+        uses += [("", c, way.route) for c, ways in self._ways.get(receiver, {}).items() for way in ways]
+        paths = self.paths.want([route for _, _, route in uses], receiver)
+        for request_id, content, route in uses:
+            if not paths[route].content and not paths[route].announced:
+                paths[route].request, paths[route].content = request_id, content
+
+    def _path(self, route: Route) -> Path:
+        return self.paths.wanted[route[-1]][route]
+
+    def _attach(self) -> None:
+        """A user can always probe its cells. It can read from those whose orders are standing."""
+        standing = {station for station, order in self._core.guide.orders.items() if order.standing}
+        for user, stations in self._core.memory.cells.items():
+            cells, before = [(s, s in standing) for s in stations], self._attached.get(user, [])
+            if cells != before:
+                old = [flow for cell in before for flow in self._wiring.attachment_flows(user, *cell)]
+                new = [flow for cell in cells for flow in self._wiring.attachment_flows(user, *cell)]
+                self.wanted.release("attached", [flow for flow in old if flow not in new])
+                self.wanted.claim("attached", [flow for flow in new if flow not in old])
+                self._attached[user] = cells
 
     def _point(self, tables: Mapping[str, SwitchTable]) -> None:
-        """Point caches at their new fills, and users at their new sources, where all is ready."""
-        memory, state = self._core.memory, self.state
-        unready = set()
-        filling: dict[str, dict[str, list[tuple[Fill, int]]]] = {}
-        for station, by_content in memory.fills.items():
-            for content, fills in by_content.items():
-                labelled = [(fill, self._of_fills[fill.route].label) for fill in fills]
+        """Point caches at their new ways, and users at their new sources, where all is ready."""
+        state, requests = self.state, self._core.memory.requests
+        filling: dict[str, dict[str, _Labelled]] = {station: {} for station in self._behind}
+        unready: set[Copy] = set()
+        for station, by_content in filling.items():
+            for content, ways in self._ways[station].items():
                 told = state.filling.get(station, {}).get(content, [])
-                if labelled != told and not all(
-                    self.paths.ready(self._of_fills[f.route], tables) for f in fills
-                ):
+                by_content[content], is_ready = self._labelled(ways, told, tables)
+                if not is_ready:
                     unready.add((station, content))
-                    labelled = told
-                filling.setdefault(station, {})[content] = labelled
-        serving, behind = {}, False
-        for request_id, path in self._of_requests.items():
-            if (request := memory.requests.get(request_id)) is None:
-                continue
-            label = state.serving.get(request_id)
-            fed = (path.route[0], request.content) not in unready
-            if path.label != label and fed and self.paths.ready(path, tables):
+        serving, self.lagging = {}, bool(unready)
+        for request_id, route in chain(*(routes.items() for routes in self._routes.values())):
+            label, path = state.serving.get(request_id), self._path(route)
+            is_fed = (route[0], requests[request_id].content) not in unready
+            if path.label != label and is_fed and self.paths.ready(path, tables):
                 label = path.label
             if label is not None:
                 serving[request_id] = label
-            behind |= label != path.label
-        ready = partial(self.paths.ready, tables=tables)
-        state.ways, waiting = point_ways(self._core.guide, self._of_fills, state.ways, ready)
-        state.serving, self.lagging = serving, behind or waiting or bool(unready)
-        # A source that the plan has dropped keeps its fills until its users have been pointed elsewhere.
+            self.lagging |= label != path.label
+        state.serving, self._behind = serving, {station for station, _ in unready}
+        # A source that the plan has dropped keeps its ways until its users have been pointed elsewhere.
         for station, content in self._read():
-            if told := state.filling.get(station, {}).get(content, []):
-                placed = content in memory.placement.get(station, ())
-                if not placed:
-                    filling.setdefault(station, {}).setdefault(content, told)
-        state.filling = filling
+            told = state.filling.get(station, {}).get(content, [])
+            if told and station in filling and not self._core.guide.keeps(station, content):
+                filling[station][content] = told
+                self._behind.add(station)
+        for station, by_content in filling.items():
+            if by_content != state.filling.get(station) or station not in self._told:
+                self._tell(station, by_content)
 
-    def _read(self) -> set[tuple[str, str]]:
+    def _labelled(
+        self, ways: Sequence[Fill], told: _Labelled, tables: Mapping[str, SwitchTable]
+    ) -> tuple[_Labelled, bool]:
+        """A way keeps its old path until the planned one is ready. Also says whether all of them are."""
+        old, labelled, all_ready = {way.route[0]: label for way, label in told}, [], True
+        for way in ways:
+            label, path = old.get(way.route[0]), self._path(way.route)
+            if label == path.label or self.paths.ready(path, tables):
+                label = path.label
+            elif way.mask is not None:  # Masks divide a content among its ways, so those change together.
+                return told, False
+            all_ready &= label == path.label
+            if label is not None:
+                labelled.append((way, label))
+        return labelled, all_ready
+
+    def _tell(self, station: str, by_content: dict[str, _Labelled]) -> None:
+        paths, self.state.filling[station] = self.state.paths.paths, by_content
+        self._told[station] = {
+            content: [Fill(paths[n].route, way.mask, way.mode, n, paths[n].address) for way, n in labelled]
+            for content, labelled in by_content.items()
+        }
+        self.ways_revision += 1
+
+    def _read(self) -> set[Copy]:
         """The copies that users are pointed at."""
         paths, requests = self.state.paths.paths, self._core.memory.requests
         return {
@@ -209,14 +230,14 @@ class Dispatcher:
             if request_id in requests
         }
 
-    def _broken_paths(self, live: Collection[tuple[str, str]]) -> list[int]:
+    def _broken_paths(self, live: Links) -> list[int]:
         core = self._core
         usable = (link for link in self._wiring.ports if link[1] != core.layout.origin)
         if not (core.down_servers or core.down_switches) and all(link in live for link in usable):
             return []
         return [label for label, path in self.state.paths.paths.items() if self._broken(path.route, live)]
 
-    def _broken(self, route: Route, live: Collection[tuple[str, str]]) -> bool:
+    def _broken(self, route: Route, live: Links) -> bool:
         """Radio links are left to the user, who knows before we do."""
         switches = route[:-1] if route[-1] in self._wiring.users else route
         down = route[0] in self._core.down_servers or switches[-1] in self._core.down_switches

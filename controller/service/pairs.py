@@ -73,16 +73,16 @@ class Pairs:
 
     def want(self, pair: Pair, route: Route | None) -> None:
         pair.paths.state.next_label = self._next_label
-        wanted = pair.paths.want([(route, pair.addresses[0])] if route else [])
+        wanted = pair.paths.want([route] if route else [], address=pair.addresses[0])
         self._next_label = max(_FIRST_LABEL, pair.paths.state.next_label)
         pair.wanted = next(iter(wanted.values()), None)
         if pair.wanted is None:
             pair.live, pair.held, self._changed = None, [], True
 
-    def step(self, now_s: float, routine: bool) -> bool:
+    def advance(self, now_s: float) -> bool:
         """True if `steering` may have changed."""
         routes = self.host_routes
-        for key, pair in list(self.by_key.items()):
+        for key, pair in self.by_key.items():
             if pair.wanted and routes.rtt_ms(now_s, pair.wanted.route) == math.inf:
                 self.want(pair, routes.lowest(now_s, pair.wanted.route[0], pair.wanted.route[-1]))
             for path in pair.paths.advance(self._tables) if pair.wanted else ():
@@ -92,13 +92,15 @@ class Pairs:
                     self._announce(now_s, "add", path)
             if pair.held and pair.wanted and pair.paths.ready(pair.wanted, self._tables):
                 self._release(pair, pair.wanted)
-            if routine:
-                for path in pair.paths.sweep(now_s, self._tables, [pair.live.label] if pair.live else []):
-                    self._announce(now_s, "remove", path)
-                if not pair.paths.state.paths:
-                    del self.by_key[key]
         changed, self._changed = self._changed, False
         return changed
+
+    def sweep(self, now_s: float) -> None:
+        for key, pair in list(self.by_key.items()):
+            for path in pair.paths.sweep(now_s, self._tables, [pair.live.label] if pair.live else []):
+                self._announce(now_s, "remove", path)
+            if not pair.paths.state.paths:
+                del self.by_key[key]
 
     def routes(self) -> list[Route]:
         """Those that the switches have confirmed."""

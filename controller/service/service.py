@@ -12,11 +12,12 @@ from cellcache.controller.openflow.counters import FIRST_XID, Counters
 from cellcache.controller.openflow.flows import Wiring
 from cellcache.controller.openflow.table import SwitchTable
 from cellcache.controller.planning.decide import Decision, Problem
-from cellcache.controller.planning.stand_in import STAND_IN, stand_in
+from cellcache.controller.planning.stand_in import StandIn
 from cellcache.controller.planning.state import NetworkState
 from cellcache.controller.policies.registry import policy_name
-from cellcache.controller.protocol import OPENED_BY_API, Directives, Report
+from cellcache.controller.protocol import OPENED_BY_API, Report
 from cellcache.controller.service import state_file
+from cellcache.controller.service.board import Board
 from cellcache.controller.service.directives import Dispatcher
 from cellcache.controller.service.gateways import Gateways
 from cellcache.controller.service.journal import History, Journal
@@ -50,9 +51,7 @@ class Service:
         self.liveness = Liveness(self.core, self.wiring, now_s, timeouts)
         self.history = History(inventory, self.core)
         self.tables: dict[str, SwitchTable] = {}
-        self.directives: Directives | None = None
-        """None until the controller knows enough to improve on what agents were last told."""
-        self.version = 0
+        self.board = Board()
         self.last_problem: Problem | None = None
         self.step_due_s = now_s
         self._send: dict[str, Callable[[bytes], object]] = {}
@@ -188,30 +187,56 @@ class Service:
     def step(self, now_s: float) -> None:
         """Act on all that has happened. Call it whenever anything does, and at `step_due_s`."""
         others_wait = self._others_wait(now_s)
-        routine = now_s >= self._routine_s and not others_wait
-        if routine:
-            self._routine_s = now_s + ROUTINE_S
-            self._take_figures(now_s)
-        changed = self._watch(now_s) if routine or self._news else False
-        if self.liveness.is_known:
-            self._cover_for_planner(now_s, routine or changed)
-        if self._plan_outdated:
-            self._plan_outdated, self._untold = False, True
-            self.dispatcher.follow_plan(self.liveness.links)
-        if self.liveness.is_known:
-            self._untold |= self._advance_paths(now_s, routine)
-            if self._untold and (routine or changed or self._is_time_to_tell()):
-                self._publish(now_s)
-            self._time_setups(now_s)
+        if now_s >= self._routine_s and not others_wait:
+            self._on_routine(now_s)
+        elif self._news and self._watch(now_s):
+            self._on_loss_or_repair(now_s)
+        else:
+            self._on_progress(now_s)
         # Saved before anyone hears of it, so that a successor never removes a path that is in use.
         self._save(now_s)
         others_wait = others_wait and self._others_wait(now_s)
-        self._program(now_s, others_wait and not (self.directives and self.directives["broken"]))
+        self._program(now_s, others_wait and not self.board.parts.get("broken"))
         self.step_due_s = self._precedence.until_s if others_wait else self._routine_s
+
+    def _on_routine(self, now_s: float) -> None:
+        """Take figures, look for silences, and let idle paths go."""
+        self._routine_s = now_s + ROUTINE_S
+        self.history.follow(now_s)
+        if self._counters:
+            self._counters.ask(now_s, self._send)
+        self._watch(now_s)
+        if self.liveness.is_known:
+            self.on_demand.review(now_s)
+            self.pairs.sweep(now_s)
+            self._untold |= self.gateways.review(now_s)
+            self._untold |= self.dispatcher.sweep(now_s, self.tables, self.intake.using())
+        self._on_loss_or_repair(now_s)
+
+    def _on_loss_or_repair(self, now_s: float) -> None:
+        """Cover for a plan that is overdue, and tell the agents at once."""
+        if self._timing.overdue_s(now_s) > _STAND_IN_S:
+            self._stand_in(now_s)
+        self._on_progress(now_s, tell_at_once=True)
+
+    def _on_progress(self, now_s: float, tell_at_once: bool = False) -> None:
+        """Follow the latest plan as far as the switches have confirmed it."""
+        if self._plan_outdated:
+            self._plan_outdated, self._untold = False, True
+            self.dispatcher.follow_plan(self.liveness.links)
+        if not self.liveness.is_known:
+            return
+        self._timing.date_changes(now_s)
+        self._untold |= self.dispatcher.advance(now_s, self.tables)
+        self._untold |= self.pairs.advance(now_s)
+        if self._untold and (tell_at_once or self._is_time_to_tell()):
+            self._publish(now_s)
+        for request_id in list(filter(self.can_start, self.intake.unrouted)):
+            self.metrics.setup.observe(now_s - self.intake.unrouted.pop(request_id))
 
     def can_start(self, request_id: str) -> bool:
         """The request's route is published."""
-        return self.directives is not None and request_id in self.directives["routes"]
+        return request_id in self.board.parts.get("routes", ())
 
     def healthy(self) -> bool:
         return self.liveness.all_well(self.tables)
@@ -225,63 +250,39 @@ class Service:
         self._news = False
         return changed
 
-    def _cover_for_planner(self, now_s: float, look: bool) -> None:
-        overdue_s = self._timing.overdue_s(now_s)
-        if look and overdue_s > _STAND_IN_S:
-            # A rejection stands unless the solver seems gone, rather than slow.
-            given = stand_in(
-                self.core, now_s, self.liveness.links, overdue_s > self.inventory.timeouts.solver_s
-            )
-            for request_id, route in given.items():
-                detail = f"{request_id}: {'>'.join(route)}"
-                self.journal.incident(now_s, STAND_IN, detail, request=request_id, route=route)
-                self.metrics.stand_in_routes.inc()
-                self._plan_outdated = True
+    def _stand_in(self, now_s: float) -> None:
+        stand_in = StandIn(self.core, now_s, self.liveness.links)
+        if mended := stand_in.mend_ways():
+            self.journal.incident(now_s, "stand-in ways", f"to {', '.join(mended)}")
+        # A rejection stands unless the solver seems gone, rather than slow.
+        given = stand_in.give_routes(self._timing.overdue_s(now_s) > self.inventory.timeouts.solver_s)
+        for request_id, route in given.items():
+            detail = f"{request_id}: {'>'.join(route)}"
+            self.journal.incident(now_s, "stand-in route", detail, request=request_id, route=route)
+            self.metrics.stand_in_routes.inc()
+        self._plan_outdated |= bool(mended or given)
 
     def _others_wait(self, now_s: float) -> bool:
         return self._precedence.follow(now_s, self.intake.unrouted.values())
-
-    def _take_figures(self, now_s: float) -> None:
-        self.history.follow(now_s)
-        if self._counters:
-            self._counters.ask(now_s, self._send)
-
-    def _advance_paths(self, now_s: float, routine: bool) -> bool:
-        """True if there is anything new to tell the agents."""
-        news = self.dispatcher.advance(now_s, self.tables)
-        news |= self.pairs.step(now_s, routine)
-        if routine:
-            self.on_demand.review(now_s)
-            news |= self.gateways.review(now_s)
-            news |= self.dispatcher.sweep(now_s, self.tables, self.intake.using())
-        return news
 
     def _is_time_to_tell(self) -> bool:
         """A first route goes out at once. Other news goes out together, once the plan is in the switches."""
         if not self.dispatcher.lagging:
             return True
-        told = self.directives["routes"] if self.directives else {}
-        return any(i in self.dispatcher.state.serving and i not in told for i in self.intake.unrouted)
+        return any(i in self.dispatcher.state.serving and not self.can_start(i) for i in self.intake.unrouted)
 
     def _publish(self, now_s: float) -> None:
-        directives, self._untold = self.dispatcher.directives(self.liveness.links), False
-        if steering := self.pairs.steering():
-            directives["steering"] = steering
-            directives["watched"] = sorted({*directives["watched"], *(end["user"] for end in steering)})
-        if self.gateways.moving_on:
-            directives["moving_on"] = self.gateways.moving_on
-        if directives != self.directives:
-            self.directives, self.version = directives, max(self.version + 1, int(now_s * 1e6))
-
-    def _time_setups(self, now_s: float) -> None:
-        for request_id in list(filter(self.can_start, self.intake.unrouted)):
-            self.metrics.setup.observe(now_s - self.intake.unrouted.pop(request_id))
+        steering, self._untold = self.pairs.steering(), False
+        users = {request.user for request in self.core.memory.requests.values()}
+        watched = sorted(users.union(end["user"] for end in steering))
+        more = {"watched": watched, "steering": steering, "moving_on": self.gateways.moving_on}
+        self.board.post(now_s, self.dispatcher.directives(self.liveness.links) | more)
 
     def _save(self, now_s: float) -> None:
-        revision = self.version, self.dispatcher.paths.revision
+        revision = self.board.version, self.dispatcher.paths.revision
         if self._file and revision != self._saved_at:
             self._saved_at = revision
-            self._file.save(now_s, self.policy, self.core.memory, self.dispatcher.state, self.intake.owners)
+            self._file.save(now_s, self.policy, self.core.memory, self.dispatcher, self.intake.owners)
 
     def _program(self, now_s: float, new_only: bool) -> None:
         """Send each switch what it lacks, or only what new requests need."""

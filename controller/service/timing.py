@@ -33,11 +33,13 @@ class PlanTiming:
     def planned(self) -> None:
         self._unplanned_s = self._untaken_s
 
-    def overdue_s(self, now_s: float) -> float:
-        """How long a change has waited for its plan. Call it at every step, since it dates the changes."""
+    def date_changes(self, now_s: float) -> None:
         if self._asked:
             self._untaken_s = self._untaken_s or now_s
             self._unplanned_s = self._unplanned_s or now_s
+
+    def overdue_s(self, now_s: float) -> float:
+        """How long a change has waited for its plan."""
         return now_s - (self._unplanned_s or now_s)
 
 

@@ -191,8 +191,17 @@ def _add_agents(app: Flask, loops: ServiceLoops) -> None:
 
     @app.get("/api/v1/directives")
     def directives() -> Response:
-        after = _after()
+        after, board = _after(), service.board
+        names = set(request.args.get("parts", "").split(",")) - {""}
+
+        def news() -> Json:
+            if board.version == after:
+                return {}
+            return board.since(after, names) if names else board.parts
+
         with loops.turn:
-            fresh = loops.wait_for(lambda: service.directives and service.version != after, _LONG_POLL_S)
-            answer = {"version": service.version, "directives": service.directives} if fresh else {}
-            return Response(to_json(answer), mimetype="application/json")
+            loops.wait_for(news, _LONG_POLL_S)
+            version, parts = board.version, news()
+        told = views.whole_directives(parts) if parts and not names else parts
+        answer = {"version": version, "directives": told} if told else {}
+        return Response(to_json(answer), mimetype="application/json")

@@ -5,9 +5,11 @@ from typing import Any
 from cellcache.controller.openflow import messages
 from cellcache.controller.openflow.flows import TO_CONTROLLER
 from cellcache.controller.openflow.runtime import ofproto
+from cellcache.controller.orders import ANY, OUTLOOK
 from cellcache.controller.pieces.viewings import Viewing
 from cellcache.controller.plan import Route
 from cellcache.controller.policies.registry import policy_name
+from cellcache.controller.protocol import ORDER
 from cellcache.controller.service.service import Service
 
 
@@ -43,15 +45,32 @@ def _to_user(service: Service, request_id: str, route: Route) -> Route:
 
 def _fills(service: Service) -> list[dict[str, Any]]:
     """Of the standing paths, only those that a transfer is on."""
-    state, using = service.dispatcher.state, service.intake.using()
-    fills = [
-        {"content": content, "route": fill.route, "mode": fill.mode}
-        for by_content in state.filling.values()
-        for content, fills in by_content.items()
-        for fill, _ in fills
+    using = service.intake.using()
+    return [
+        {"content": content, "route": way.route, "mode": "way" if content == ANY else way.mode}
+        for by_content in service.dispatcher.state.filling.values()
+        for content, ways in by_content.items()
+        for way, label in ways
+        if content != ANY or label in using
     ]
-    ways = [label for labels in state.ways.values() for label in labels.values() if label in using]
-    return fills + [{"content": "", "route": state.paths.paths[label].route, "mode": "way"} for label in ways]
+
+
+def whole_directives(parts: dict[str, Any]) -> dict[str, Any]:
+    """For an agent that names no parts. It is told the orders as `caches` and `pieces`."""
+    whole = {name: parts[name] for name in ("routes", "rejected", "broken", "watched")}
+    whole |= {name: parts[name] for name in ("steering", "moving_on") if parts[name]}
+    whole["caches"], standing = {}, {}
+    for name, order in parts.items():
+        if (station := name.removeprefix(ORDER)) != name:
+            fills = dict(order["ways"])
+            ways = fills.pop(ANY, ())
+            placed = [] if order["standing"] else list(order["keep"])
+            whole["caches"][station] = {"placed": placed, "leaving": order["leaving"] or [], "fills": fills}
+            if order["standing"]:
+                standing[station] = [vars(way) | {"through": way.mode == "through"} for way in ways]
+    if standing:
+        whole["pieces"] = {"ways": standing} | {name: parts[name] for name in OUTLOOK}
+    return whole
 
 
 def state(service: Service, now_s: float) -> dict[str, Any]:

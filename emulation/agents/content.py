@@ -10,7 +10,7 @@ PORT = 80
 GONE = 410
 """The status for a file that has changed since the library was read."""
 VIA = "Cellcache-Via"
-"""Under a plan by pieces, the header in which a station names the nodes that a miss came through."""
+"""The header in which a station with a standing order names the nodes that a miss came through."""
 DISK_FULL = "cache disk full"
 """The kind of incident for a cache that cannot write."""
 _BLOCK = 4096

@@ -2,15 +2,15 @@
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import Any, cast
+from typing import Any
 
 import aiohttp
 
 from cellcache.controller import clock
 from cellcache.controller.inventory import Inventory
-from cellcache.controller.protocol import Directives
+from cellcache.controller.protocol import Directives, RouteDirective
 from cellcache.topology.errors import InputError
 from cellcache.topology.formats.documents import validate
 
@@ -51,7 +51,9 @@ class ControllerClient:
     inventory: Inventory
 
     def __init__(self, url: str, agent: str, token: str | None = None) -> None:
-        self.directives = Directives(routes={}, rejected={}, caches={}, broken=[], standing=[], watched=[])
+        self.directives = Directives(
+            routes={}, rejected={}, broken=[], standing=[], watched=[], steering=[], moving_on={}
+        )
         self.changed = Signal()
         self.controller_is_new = True
         """Set until a report has reached this run of the controller."""
@@ -140,25 +142,30 @@ class ControllerClient:
             with suppress(asyncio.TimeoutError):
                 await asyncio.wait_for(self._urgent.wait(), self.inventory.timeouts.between_reports_s)
 
-    async def latest_directives(self) -> Directives:
+    async def latest_routes(self) -> dict[str, RouteDirective]:
         """The controller's own, which `directives` lag behind. If it does not answer, those."""
         with suppress(*UNREACHABLE):
-            status, answer = await self.call("GET", "directives", timeout_s=self.inventory.timeouts.report_s)
+            timeout_s = self.inventory.timeouts.report_s
+            status, answer = await self.call("GET", "directives?parts=routes", timeout_s=timeout_s)
             if status == 200 and answer:
-                return cast(Directives, answer["directives"])
-        return self.directives
+                return dict(answer["directives"]["routes"])
+        return self.directives["routes"]
 
-    async def keep_following(self, apply: Callable[[Directives], Awaitable[None]]) -> None:
-        """`apply` finishes before anything else can act on the new directives."""
-        version = 0
+    async def keep_following(self, apply: Callable[[dict[str, Any]], None], more: Iterable[str] = ()) -> None:
+        """`apply` is given the parts that have changed, before anything else can act on them.
+
+        Those of `Directives` are always followed, and `more` names others.
+        """
+        version, parts = 0, ",".join([*Directives.__annotations__, *more])
         while True:
             try:
-                status, answer = await self.call("GET", f"directives?after={version}")
+                status, answer = await self.call("GET", f"directives?after={version}&parts={parts}")
             except UNREACHABLE:
                 status = 0
             if status != 200:
                 await asyncio.sleep(_RETRY_S)
             elif answer:
-                await apply(answer["directives"])
-                version, self.directives = answer["version"], answer["directives"]
+                version = answer["version"]
+                self.directives.update(answer["directives"])
+                apply(answer["directives"])
                 self.changed.fire()

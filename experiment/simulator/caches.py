@@ -1,12 +1,11 @@
 """The simulated origin and caches: they serve segments, and pull what they lack as the plan says."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
-from cellcache.controller import pulls
-from cellcache.controller.pieces.plan import Way
-from cellcache.controller.plan import Route
-from cellcache.controller.planning.fills import Copy, Fill
+from cellcache.controller.guide import in_turn
+from cellcache.controller.orders import Fill
+from cellcache.controller.plan import Copy, Route
 from cellcache.controller.planning.state import NetworkState
 from cellcache.controller.store import Store, capacity_bytes
 from cellcache.controller.timeouts import Timeouts
@@ -51,20 +50,14 @@ class Caches:
         self._reported.pop(station, None)
 
     def follow_plan(self) -> None:
-        """Keep what the plan says, start its moves, and shift transfers to its paths."""
-        core, memory, leaving = self._core, self._core.memory, dict[str, set[str]]()
-        for station, content in core.leaving():
-            leaving.setdefault(station, set()).add(content)
+        """Keep what the orders say, start their moves, and shift transfers to the planned paths."""
+        guide = self._core.guide
         for station, store in self._stores.items():
-            if station in self._network.down_servers:
-                continue
-            if core.guide:
-                store.follow(core.guide)
-            else:
-                store.place(memory.placement.get(station, ()), leaving.get(station, ()))
-        for station, by_content in memory.fills.items():
-            for content, fills in by_content.items():
-                if pulls.moving(fills) and (station, content) not in self._moving:
+            if station not in self._network.down_servers:
+                store.follow(guide)
+        for station, order in sorted(guide.orders.items()):
+            for content in order.ways:
+                if content and order.prefetch(content) and (station, content) not in self._moving:
                     self._moving.add((station, content))
                     self._move(station, content, 0)
         if self._sending:
@@ -101,8 +94,9 @@ class Caches:
 
     def notice_breaks(self) -> None:
         """Call after a fault or a handover."""
-        for fetch in [fetch for fetch in self._sending if not self._network.serves(fetch.route)]:
-            self._break(fetch)
+        for fetch in list(self._sending):
+            if not self._network.serves(fetch.route) or fetch.route[-1] in self._network.down_servers:
+                self._break(fetch)
 
     def _empty_store(self, station: str) -> Store[int]:
         return Store(station, capacity_bytes(self._storage_mb[station], self._core.layout.scale))
@@ -171,28 +165,19 @@ class Caches:
                 fetch.over = fetch.whole = True
                 fetch.done(fetch)
 
-    def _fills(self, station: str, content: str) -> list[Fill]:
-        return self._core.memory.fills.get(station, {}).get(content, [])
-
-    def _ways(self, station: str, content: str, index: int) -> Iterable[Way]:
-        guide = self._core.guide
-        ways = (
-            guide.ways(station, content, index)
-            if guide
-            else pulls.ways_of(self._fills(station, content), index)
-        )
-        return (way for way in ways if self._network.seems_to_serve(self._clock.now_s, way.route))
+    def _works(self, way: Fill) -> bool:
+        return self._network.seems_to_serve(self._clock.now_s, way.route)
 
     def _pull(self, key: _Key, asker: Fetch) -> None:
         is_new = key not in self._pulls
         pull = asker.pull = self._pulls.setdefault(key, Pull())
         pull.askers.append(asker)
         if is_new:
-            self._try(key, pulls.in_turn(partial(self._ways, *key)), None)
+            self._try(key, in_turn(lambda: self._core.guide.ways(*key), self._works), None)
         elif pull.via:
             self._pass_on(pull, asker)
 
-    def _try(self, key: _Key, ways: Iterator[Way], last: Fetch | None) -> None:
+    def _try(self, key: _Key, ways: Iterator[Fill], last: Fetch | None) -> None:
         station, content, index = key
         pull, is_up = self._pulls[key], station not in self._network.down_servers
         store = self._stores[station]
@@ -204,7 +189,13 @@ class Caches:
         elif is_up and (way := next(ways, None)):
             began = partial(self._began, pull) if self._streams else None
             pull.fetch = Fetch(
-                way.route, content, index, partial(self._try, key, ways), had_bytes, way.through, began
+                way.route,
+                content,
+                index,
+                partial(self._try, key, ways),
+                had_bytes,
+                way.mode == "through",
+                began,
             )
             self.fetch(pull.fetch)
         else:
@@ -239,7 +230,7 @@ class Caches:
 
     def _move(self, station: str, content: str, start: int, _last: Fetch | None = None) -> None:
         """Pull the next segment of a move, from `start` on."""
-        wanted = pulls.moving(self._fills(station, content))
+        wanted = self._core.guide.order(station).prefetch(content)
         for index in range(start, wanted.bit_length()):
             if wanted >> index & 1 and not self._stores[station].get(content, index):
                 then = partial(self._move, station, content, index + 1)
@@ -249,11 +240,14 @@ class Caches:
 
     def _reroute(self) -> None:
         """A connection follows the path between its two ends, wherever the plan has moved that."""
-        planned: dict[tuple[str, str], list[Route]] = {}
-        for _, _, route in self._core.memory.routes_in_force():
-            planned.setdefault((route[0], route[-1]), []).append(route)
+        read: dict[str, list[Route]] = {}
+        for request in self._core.memory.requests.values():
+            if request.route:
+                read.setdefault(request.user, []).append(request.route)
         for fetch in self._sending:
-            routes = planned.get((fetch.route[0], fetch.route[-1]))
+            ways = self._core.guide.order(fetch.route[-1]).ways.values()
+            planned = read.get(fetch.route[-1]) or [way.route for own in ways for way in own]
+            routes = [route for route in planned if route[0] == fetch.route[0]]
             if routes and fetch.route not in routes and self._network.carries(routes[0]):
                 fetch.route = routes[0]
                 if fetch.transfer:

@@ -5,11 +5,12 @@ report, the planning, the switches' flows and the directive to the users. Their 
 the work, never from this machine's clock, so a seed gives the same results everywhere.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
+from cellcache.controller.orders import Fill
+from cellcache.controller.plan import Route
 from cellcache.controller.planning.decide import Decision, Problem
-from cellcache.controller.planning.memory import RouteUse
 from cellcache.controller.planning.plan_time import is_too_large_for_exact, planning_s, without_deadline
 from cellcache.controller.planning.state import NetworkState
 from cellcache.experiment.results.tables import FlowRow, MetricRow, PlanRow, Row
@@ -33,7 +34,9 @@ class Control:
         """If `instant`, plans take no time."""
         self._core, self._caches, self._clock = core, caches, clock
         self._record, self._instant = record, instant
-        self._paths: set[RouteUse] = set()
+        self._ways: dict[str, Mapping[str, Sequence[Fill]]] = {}
+        self._paths: dict[str, set[tuple[str, str, Route]]] = {}
+        """Each as a request, a content and a route. They go by station, and those of requests under ""."""
         self._back_s = 0.0
         self._busy = self._asked_again = False
         self.problem: Problem | None = None
@@ -86,12 +89,20 @@ class Control:
             self._clock.at(now_s + takes_s, partial(self._enforce, decision))
 
     def log_paths(self) -> None:
-        now_s, paths = self._clock.now_s, set(self._core.memory.routes_in_force())
-        for change, changed in (("add", paths - self._paths), ("remove", self._paths - paths)):
+        requests = self._core.memory.requests
+        paths = {
+            "": {(i, request.content, request.route) for i, request in requests.items() if request.route}
+        }
+        for station, order in self._core.guide.orders.items():
+            if order.ways != self._ways.get(station):
+                self._ways[station] = order.ways
+                paths[station] = {("", c, way.route) for c, ways in order.ways.items() for way in ways}
+        before, now = set().union(*[self._paths.get(key, ()) for key in paths]), set().union(*paths.values())
+        for change, changed in (("add", now - before), ("remove", before - now)):
             for request, content, route in sorted(changed):
                 purpose = "request" if request else "fill"
-                self._record(FlowRow(now_s, change, purpose, request, content, ">".join(route)))
-        self._paths = paths
+                self._record(FlowRow(self._clock.now_s, change, purpose, request, content, ">".join(route)))
+        self._paths |= paths
 
     def _enforce(self, decision: Decision) -> None:
         memory, plan, self._busy = self._core.memory, decision.plan, False

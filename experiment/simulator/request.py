@@ -52,7 +52,7 @@ class SimulatedRequest:
         self._status = self._reason = ""
         self._fetch: Fetch | None = None
         self.holder = ""
-        """Under a plan by pieces, where its latest segment came from."""
+        """If its cell names the holder, where its latest segment came from."""
         self._await_segment()
         self._watch()
 
@@ -123,8 +123,9 @@ class SimulatedRequest:
         """The planned one if it works, and then the standing ones."""
         network, user = self._around.network, self.arrival.user
         routes = [self.planned.route] if self.planned.route else []
-        if self._around.core.guide:
-            routes += [(cell, user) for cell in network.cells(user)]
+        routes += [
+            (cell, user) for cell in network.cells(user) if self._around.core.guide.order(cell).standing
+        ]
         return [route for route in routes if network.seems_to_serve(self._clock.now_s, route)]
 
     def _ask(self) -> None:
@@ -160,8 +161,9 @@ class SimulatedRequest:
             self._ask()
             return
         index, size_bytes = viewer.index, self._sizes[viewer.index]
-        via = fetch.via if core.guide else fetch.route
-        self.holder, self._segments = via[0] if core.guide else "", self._segments + 1
+        names_holder = core.guide.order(fetch.route[-2]).standing
+        via = fetch.via if names_holder else fetch.route
+        self.holder, self._segments = via[0] if names_holder else "", self._segments + 1
         if core.layout.titles:
             core.viewings.hear(self.arrival.id, self.arrival.content, self._segments, [(index, via)])
         wait_ms, seen = viewer.received(now_s)

@@ -1,15 +1,19 @@
 """What 0.1.0 stored opens whole: every value that it read is read again. Keys may have been added."""
 
 import json
+import shutil
 
 import pytest
+from pydantic_core import to_json
 
 from cellcache.cli.main import build_app
 from cellcache.controller.inventory import load_inventory
 from cellcache.controller.service import state_file
+from cellcache.controller.web.views import whole_directives
 from cellcache.experiment import api
 from cellcache.topology.world.world import World
 from support.model_network import ModelNetwork
+from support.paths import ROOT
 from support.stored import RESULTS, SCENARIOS, STUDIES, read_run, read_study, read_world
 
 
@@ -93,6 +97,19 @@ def test_a_controller_carries_on_from_the_stored_state(stored):
     assert_holds(network.routes(), load(stored / "directives.json")["routes"])
     for directive in network.routes().values():
         assert network.packets(directive)[0].deliver() == directive["route"][:-1]
+
+
+def test_a_controller_carries_on_from_a_state_that_was_saved_by_pieces(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/compatibility/by_pieces", tmp_path / "copy")
+    network = ModelNetwork(folder / "controller-state.json")
+    network.requests = {"r1": {"user": "ue1", "content": "c1"}}
+    network.settle()
+    told = json.loads(to_json(whole_directives(network.service.board.parts)))
+    then = load(folder / "directives.json")
+    assert network.service.policy == "sibling-proxies"
+    assert_holds(told, then | {"caches": {}, "pieces": then["pieces"] | {"holdings": {}}})
+    for way in network.ways():
+        assert network.packets(vars(way))[0].deliver() == list(way.route)
 
 
 def test_stored_runs_and_studies_are_reported_with_their_figures(stored):

@@ -51,7 +51,7 @@ def shuffle_updates(seed, state_path):
         else:
             name = chance.choice(busy)
             network.process(name, chance.randrange(network.switches[name].choices()))
-        told = network.routes() if network.service.directives else told
+        told = network.routes() if network.service.board.parts else told
         for directive in told.values():
             checked += len([packet.deliver() for packet in network.packets(directive)])
             if chance.random() < 0.2:
@@ -148,11 +148,21 @@ def test_a_silent_link_is_lost_and_an_old_sample_does_not_bring_it_back():
     late = {"a": "mbs1", "b": "mbs2", "rtt_ms": 1, "taken_s": network.now_s - 2}
     service.report(network.now_s, Report(agent="late", samples=[late]))
     assert ("mbs1", "mbs2") not in service.core.live_links(network.now_s)
-    assert network.routes()["r1"]["path"] in service.directives["broken"]
+    assert network.routes()["r1"]["path"] in service.board.parts["broken"]
     network.silent.clear()
     network.step(0.1)
     assert service.core.live_links(network.now_s)["mbs1", "mbs2"] == 1
-    assert service.directives["broken"] == []
+    assert service.board.parts["broken"] == []
+
+
+def test_no_cache_counts_as_down_when_its_agents_clock_steps_back():
+    service, servers = Service(INVENTORY, "lru", 0), {server.id: {} for server in INVENTORY.servers}
+    for turn in range(40):
+        now_s = turn * INVENTORY.timeouts.between_reports_s
+        sequence = round(1e9 * (1000 + now_s - 10 * (turn > 10)))
+        service.report(now_s, Report(agent="servers", sequence=sequence, holdings=servers))
+        service.step(now_s)
+        assert not service.core.down_servers
 
 
 def test_a_new_requests_path_takes_one_barrier_round_and_goes_ahead_of_other_changes():

@@ -64,12 +64,12 @@ def test_a_connection_keeps_its_gateway_and_the_next_one_gets_the_new_cell(netwo
         move(network, cell)
         network.settle(seconds=0.3)
         assert joins(network, cell, "sbs1")
-    assert network.service.directives["moving_on"] == {"sbs1": ["ue1"]}
+    assert network.service.board.parts["moving_on"] == {"sbs1": ["ue1"]}
     send_with_no_path(network, "sbs4", UP | {"tcp_src": 5001})
     assert joins(network, "sbs4", "sbs4", 5001) and joins(network, "sbs4", "sbs1")
     report_connections(network, "sbs1", [])
     network.settle(seconds=0.3, rounds=16)
-    assert not network.service.pairs.by_key and "moving_on" not in network.service.directives
+    assert not network.service.pairs.by_key and not network.service.board.parts["moving_on"]
 
 
 @pytest.mark.parametrize(("switch", "sent"), [("sbs2", UP), ("sbs1", DOWN)])

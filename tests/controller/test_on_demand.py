@@ -58,13 +58,13 @@ def test_a_path_is_laid_the_first_packet_is_passed_on_and_the_path_goes_when_idl
     bare = tables(network)
     frame = ask(network, "sbs1", fields("ue1", "origin"))
     assert packets_out(network) == [("sbs1", frame[12:])]
-    assert network.service.directives["watched"] == ["ue1"] and not network.service.core.memory.requests
+    assert network.service.board.parts["watched"] == ["ue1"] and not network.service.core.memory.requests
     for _ in range(20):
         assert way(network, "ue1", "sbs1", "origin", "origin") == ["sbs1", "mbs1", "origin"]
         assert way(network, "origin", "origin", "ue1", "sbs1") == ["origin", "mbs1", "sbs1"]
         network.settle(seconds=0.25, rounds=4)
     network.settle(seconds=0.5, rounds=36)
-    assert tables(network) == bare and network.service.directives["watched"] == []
+    assert tables(network) == bare and network.service.board.parts["watched"] == []
     changes = [e["change"] for e in network.service.journal.after(0) if e.get("purpose") == "on-demand"]
     assert changes == ["add", "remove"]
 
@@ -75,7 +75,7 @@ def test_a_path_follows_a_handover_and_goes_round_a_lost_link(network):
     network.settle()
     assert way(network, "origin", "origin", "ue1", "sbs2") == ["origin", "mbs1", "sbs2"]
     steering = {"user": "ue1", "address": ADDRESSES["origin"], "station": "sbs2"}
-    assert network.service.directives["steering"] == [steering]
+    assert network.service.board.parts["steering"] == [steering]
     network.silent = {("origin", "mbs1")}
     network.settle(seconds=0.3, rounds=12)
     assert way(network, "ue1", "sbs2", "origin", "origin")[-2:] == ["mbs2", "origin"]

@@ -9,14 +9,14 @@ from contextlib import AsyncExitStack
 import pytest
 
 from cellcache.controller import clock
-from cellcache.controller.planning.fills import Fill
+from cellcache.controller.guide import Guide
+from cellcache.controller.orders import ALL, Fill, Order
 from cellcache.controller.reader import GaveUp
 from cellcache.controller.store import Store
 from cellcache.emulation.agents import fetcher
 from cellcache.emulation.agents.arriving import Arriving
 from cellcache.emulation.agents.cache.cache import Cache
 from cellcache.emulation.agents.cache.host import Host
-from cellcache.emulation.agents.cache.orders import Orders
 from cellcache.emulation.agents.content import FetchFailed
 from cellcache.emulation.agents.controller_client import ControllerClient
 from cellcache.emulation.agents.library import GeneratedLibrary
@@ -73,13 +73,9 @@ def run(monkeypatch):
     return lambda test: asyncio.run(with_sources(test))
 
 
-def orders(*sources, broken=()):
-    return Orders(
-        {"sbs1": {"placed": ["c1"], "leaving": []}},
-        frozenset(PATHS[source][0] for source in broken),
-        {"sbs1": {"c1": [Fill((source, "sbs1"), 1, "through") for source in sources]}},
-        paths={(source, "sbs1"): PATHS[source] for source in sources},
-    )
+def orders(*sources):
+    ways = [Fill((source, "sbs1"), 1, "through", *PATHS[source]) for source in sources]
+    return Guide(orders={"sbs1": Order({"c1": ALL}, ways={"c1": ways})})
 
 
 def cache_of(controller, *sources):
@@ -102,7 +98,8 @@ def test_one_pull_serves_all_who_ask_and_goes_on_by_a_way_that_was_planned_meanw
             cache.follow(orders("mbs1", "origin"))
             sources.killed.set()
         else:
-            cache.follow(orders("mbs1", "origin", broken=["mbs1"]))
+            controller.directives["broken"] = [PATHS["mbs1"][0]]
+            cache.follow(orders("mbs1", "origin"))
         await second.has(len(SEGMENT))
         while cache.using():
             await asyncio.sleep(0)

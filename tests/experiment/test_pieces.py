@@ -38,7 +38,7 @@ def test_a_transfer_whose_source_dies_goes_on_where_it_stopped():
         simulate(one_viewer(**slow, events=9, faults=faults), "proxies") for faults in ([], [fault])
     )
     assert waits_ms(whole)[0] > 3000 and broken.summary["requests"]["completed"] == 1
-    assert 1 < broken.summary["backhaul_share"] < 1.4  # Beginning again would double it.
+    assert broken.summary["backhaul_share"] == pytest.approx(1, abs=0.01)  # Beginning again would double it.
 
 
 def test_a_request_is_served_before_any_plan_has_heard_of_it():

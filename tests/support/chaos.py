@@ -4,15 +4,13 @@ import random
 from collections import Counter
 from typing import get_args
 
-from cellcache.experiment.api import simulate
 from cellcache.topology.scenario.loading import load_scenario
-from cellcache.topology.scenario.spec import FaultKind, Scenario
+from cellcache.topology.scenario.spec import FaultKind
 from cellcache.topology.world.world import World
 from support.emulation import Emulation, until
 from support.scenarios.titles import described_video
 
 EVENTS_BETWEEN_FAULTS = 2
-PATIENCE_OVER_IDEAL = 1.5
 
 
 def scenario_with_faults(seed, count, video):
@@ -38,20 +36,7 @@ def scenario_with_faults(seed, count, video):
         targets["coverage"] = (chance.choice(busy or world.users),)
         fault = {"event": event, "kind": kind, "target": list(targets.get(kind, ()))}
         faults.append({**fault, "duration_events": chance.randint(2, 3)})
-    faulty = {**scenario.model_dump(mode="json"), "faults": faults}
-    return with_patience(faulty, PATIENCE_OVER_IDEAL * ideal_wait_s(faulty)) if video else faulty
-
-
-def with_patience(scenario, patience_s):
-    return {**scenario, "requests": {**scenario["requests"], "patience_s": patience_s}}
-
-
-def ideal_wait_s(scenario):
-    """The longest wait for a segment in the simulator, where every part recovers as it should.
-
-    A piece of video takes seconds even without faults, so a chain of them can outlast the usual patience.
-    """
-    return longest_wait_s(simulate(Scenario.model_validate(with_patience(scenario, 600)), "adaptive").tables)
+    return {**scenario.model_dump(mode="json"), "faults": faults}
 
 
 def longest_wait_s(tables):
@@ -59,19 +44,14 @@ def longest_wait_s(tables):
 
 
 def path_flows(emulation):
-    """In the switches' real tables: flows with a path's label, or a server's content address.
-
-    Standing paths between stations are meant to stay.
-    """
+    """In the switches' real tables: flows with a path's label, or a server's content address."""
     servers = emulation.get("inventory")["servers"]
     addresses = {address for server in servers for address in server["addresses"]}
-    standing = {server["id"] for server in servers if emulation.get("state")["by_pieces"]}
     return [
         flow
         for server in servers
         for flow in emulation.get(f"switches/{server['id']}/flows")["flows"]
         if "eth_dst" in flow["match"] or addresses & set(flow["match"].values())
-        if not (flow["route"] and flow["route"][-1] in standing)
     ]
 
 
@@ -81,6 +61,9 @@ def run_chaos(folder, seed, count, policy, video=False):
     with Emulation(folder, scenario, "--policy", policy) as emulation:
         until(lambda: emulation.get("emulation")["finished"], scenario["events"] + 60, every_s=1)
         until(lambda: emulation.get("state")["ready"])
+        if emulation.get("state")["by_pieces"]:  # Ways stay while a plan wants them, and this one wants none.
+            assert path_flows(emulation)
+            emulation.get("policy", "PUT", {"name": "origin-only"})
         event = emulation.get("emulation")["event"]
         until(
             lambda: not path_flows(emulation) or emulation.get("emulation")["event"] > event + 10, every_s=1

@@ -2,7 +2,8 @@
 
 from cellcache.controller.inventory import GATEWAY_MAC
 from cellcache.controller.plan import Plan
-from cellcache.controller.planning.decide import Decision
+from cellcache.controller.planning.decide import Decision, decide
+from cellcache.controller.policies.registry import function_policy, load_policy
 from cellcache.controller.protocol import Report
 from cellcache.controller.service.service import Service
 from cellcache.emulation.net.addressing import inventory_of
@@ -20,6 +21,7 @@ class ModelNetwork:
         self.switches = {server.id: ModelSwitch() for server in INVENTORY.servers}
         self.requests = {}
         self.silent = set()
+        """Links and servers that are not heard from."""
         self._state_path = state_path
         self.start()
 
@@ -38,7 +40,7 @@ class ModelNetwork:
             samples=[{"a": a, "b": b, "rtt_ms": 1} for a, b in links if (a, b) not in self.silent],
             cells=CELLS,
             requests=self.requests,
-            holdings={name: {} for name in self.switches},
+            holdings={name: {} for name in self.switches if name not in self.silent},
         )
         self.service.report(self.now_s, report)
         self.service.step(self.now_s)
@@ -60,20 +62,43 @@ class ModelNetwork:
             self.now_s, "test", self.service.take_problem(self.now_s), Decision(Plan(routes), {})
         )
 
+    def follow(self, policy):
+        """Put in force a plan, or the next one of a built-in policy."""
+        self.step()
+        chosen = (
+            load_policy(policy) if isinstance(policy, str) else function_policy("test", lambda *_: policy)
+        )
+        problem = self.service.take_problem(self.now_s)
+        self.service.adopt(self.now_s, chosen.name, problem, decide(chosen, problem))
+
+    def ways(self):
+        orders = [part for name, part in self.service.board.parts.items() if name.startswith("order.")]
+        return [way for order in orders for ways in order["ways"].values() for way in ways]
+
+    def path_routes(self):
+        return {path.route for path in self.service.dispatcher.state.paths.paths.values()}
+
     def routes(self):
-        return (self.service.directives or {"routes": {}})["routes"]
+        return self.service.board.parts.get("routes", {})
 
     def packets(self, directive):
         """A packet each way on the route, each with the switch that it is at and where it must end."""
         wiring = self.service.wiring
-        (source, *_, cell, user), address = [directive["route"][0], *directive["route"]], directive["address"]
-        user, server, radio = wiring.users[user], wiring.servers[source], wiring.servers[cell].radio_port
+        route, address = directive["route"], directive["address"]
+        source, server = route[0], wiring.servers[route[0]]
+        if user := wiring.users.get(route[-1]):
+            last, port, client = route[-2], wiring.servers[route[-2]].radio_port, user.address
+            ends = {(cell, port, user.mac) for cell in CELLS[user.id]}
+        else:
+            station = wiring.servers[route[-1]]
+            last, port, client = station.id, station.host_port, station.link_address
+            ends = {(last, port, station.mac)}
         common = {"eth_type": 0x800, "eth_dst": GATEWAY_MAC}
-        down = {**common, "in_port": server.host_port, "ipv4_src": address, "ipv4_dst": user.address}
-        up = {**common, "in_port": radio, "ipv4_src": user.address, "ipv4_dst": address}
+        down = {**common, "in_port": server.host_port, "ipv4_src": address, "ipv4_dst": client}
+        up = {**common, "in_port": port, "ipv4_src": client, "ipv4_dst": address}
         return [
-            Packet(self, source, down, {(cell, radio, user.mac) for cell in CELLS[user.id]}),
-            Packet(self, cell, up, {(source, server.host_port, server.mac)}),
+            Packet(self, source, down, ends),
+            Packet(self, last, up, {(source, server.host_port, server.mac)}),
         ]
 
 

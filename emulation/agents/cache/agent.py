@@ -3,18 +3,20 @@
 import asyncio
 from collections import Counter
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from cellcache.controller import clock
+from cellcache.controller.guide import Guide
 from cellcache.controller.inventory import Server
-from cellcache.controller.protocol import Directives
+from cellcache.controller.orders import OUTLOOK, Fill, Order
+from cellcache.controller.protocol import ORDER
 from cellcache.emulation.agents.cache.backend import Backend
 from cellcache.emulation.agents.cache.cache import Cache
 from cellcache.emulation.agents.cache.content_server import ContentServer
 from cellcache.emulation.agents.cache.host import Host
 from cellcache.emulation.agents.cache.nginx_cache import NginxCache
-from cellcache.emulation.agents.cache.orders import Orders
 from cellcache.emulation.agents.cache.origin import Folder, Origin
 from cellcache.emulation.agents.controller_client import ControllerClient
 from cellcache.emulation.agents.gateway.requests import StockRequests
@@ -50,7 +52,8 @@ class Servers:
         if isinstance(self._library, RealLibrary) and named and inventory.origin in pids:
             self._folder = Folder(folder or Path(named), self._library)
         self._servers = [server for server in inventory.servers if server.id in pids]
-        self._layout, self._orders = inventory.layout(), Orders()
+        layout = inventory.layout()
+        self._guide = Guide(layout.origin, layout.titles, layout.hosts())
         cabled = {station for user in inventory.users for station in user.ports}
         cells = [self._host(server) for server in self._servers if server.radio_port or server.id in cabled]
         self.sessions = Sessions(self._library, self.totals, recording)
@@ -66,9 +69,11 @@ class Servers:
         for gateway in self._gateways:
             await gateway.start()
         await self._start_and_stop()
+        runs_all = len(self._servers) == len(self._controller.inventory.servers)
+        orders = ["order"] if runs_all else [ORDER + server.id for server in self._servers]
         await asyncio.gather(
             self._controller.keep_reporting(self._state),
-            self._controller.keep_following(self._follow),
+            self._controller.keep_following(self._follow, [*orders, *OUTLOOK]),
             self._keep_watching(),
         )
 
@@ -99,7 +104,7 @@ class Servers:
                     await (backend := self._backend(server)).start()
                     self._running[server.id] = backend
                     if backend.cache:
-                        backend.cache.follow(self._orders)
+                        backend.cache.follow(self._guide)
 
     def _host(self, server: Server) -> Host:
         pid, controller = self._pids[server.id], self._controller
@@ -107,7 +112,7 @@ class Servers:
 
     def _backend(self, server: Server) -> Backend:
         host, library = self._host(server), self._library
-        if server.id == self._layout.origin:
+        if server.id == self._guide.origin:
             return Origin(host, library, self._folder)
         if isinstance(library, GeneratedLibrary):
             return ContentServer(host, library)
@@ -127,8 +132,18 @@ class Servers:
             "clients": {gateway.name: gateway.clients() for gateway in self._gateways},
         }
 
-    async def _follow(self, directives: Directives) -> None:
-        self._orders = Orders.of(directives, self._layout)
+    def _follow(self, news: dict[str, Any]) -> None:
+        orders = {name.removeprefix(ORDER): _order(news[name]) for name in news if name.startswith(ORDER)}
+        outlook = replace(self._guide.outlook, **{name: news[name] for name in OUTLOOK if name in news})
+        self._guide = replace(self._guide, orders={**self._guide.orders, **orders}, outlook=outlook)
         for cache in self._caches().values():
-            cache.follow(self._orders)
-        self._stock.follow(directives)
+            cache.follow(self._guide)
+        self._stock.follow(self._controller.directives)
+
+
+def _order(told: dict[str, Any]) -> Order:
+    ways = {
+        content: [Fill(tuple(w["route"]), w["mask"], w["mode"], w["path"], w["address"]) for w in own]
+        for content, own in told["ways"].items()
+    }
+    return Order(told["keep"], told["leaving"], ways, told["standing"])

@@ -1,17 +1,14 @@
 """A station's cache: what it holds, and pulling what it lacks as the controller directs."""
 
 import asyncio
-from collections.abc import Iterable
 from contextlib import suppress
-from functools import partial
 from itertools import chain
 
-from cellcache.controller import pulls
-from cellcache.controller.pieces.plan import Way
+from cellcache.controller.guide import Guide, in_turn
+from cellcache.controller.orders import Fill, Order
 from cellcache.controller.store import Key, Store
 from cellcache.emulation.agents.arriving import Arriving
 from cellcache.emulation.agents.cache.host import Host
-from cellcache.emulation.agents.cache.orders import Orders
 from cellcache.emulation.agents.content import DISK_FULL, FetchFailed, FileChanged
 from cellcache.emulation.agents.fetcher import attempt
 from cellcache.emulation.agents.library import Library
@@ -24,25 +21,28 @@ class Cache:
         self.store = store
         self._host, self._name, self._library = host, host.server.id, library
         self._fetcher = host.new_fetcher()
-        self._orders = Orders()
+        self._guide = Guide()
         self._pulls: dict[Key, tuple[Arriving, asyncio.Task[None]]] = {}
-        self._fetches: dict[asyncio.Task[None], int] = {}
-        """Each transfer under way, with its path."""
+        self._fetches: dict[asyncio.Task[None], Fill] = {}
         self._moves: dict[str, asyncio.Task[None]] = {}
         self._complained = False
 
     def using(self) -> set[int]:
-        return set(self._fetches.values())
+        return {way.path for way in self._fetches.values()}
 
-    def follow(self, orders: Orders) -> None:
-        self._orders = orders
-        orders.apply(self._name, self.store)
-        for fetch, path in self._fetches.items():
-            if path in orders.broken:
+    @property
+    def order(self) -> Order:
+        return self._guide.order(self._name)
+
+    def follow(self, guide: Guide) -> None:
+        self._guide = guide
+        self.store.follow(guide)
+        for fetch, way in self._fetches.items():
+            if not self._works(way):
                 fetch.cancel()
         self._moves = {content: move for content, move in self._moves.items() if not move.done()}
-        for content, fills in orders.fills.get(self._name, {}).items():
-            if content not in self._moves and pulls.moving(fills):
+        for content in self.order.ways:
+            if content not in self._moves and self.order.prefetch(content):
                 self._moves[content] = asyncio.create_task(self._move(content))
 
     def pull(self, content: str, index: int) -> Arriving:
@@ -54,9 +54,6 @@ class Cache:
             self._pulls[content, index] = arriving, asyncio.create_task(self._pull(content, index, arriving))
         return self._pulls[content, index][0]
 
-    def goes_by_pieces(self) -> bool:
-        return self._orders.guide is not None
-
     async def close(self) -> None:
         for task in chain(self._moves.values(), (task for _, task in self._pulls.values()), self._fetches):
             task.cancel()
@@ -64,21 +61,22 @@ class Cache:
 
     async def _move(self, content: str) -> None:
         for index in range(self._library.segments(content)):
-            wanted = pulls.moving(self._orders.fills.get(self._name, {}).get(content, ()))
-            if wanted >> index & 1 and self.store.get(content, index) is None:
+            if self.order.prefetch(content) >> index & 1 and self.store.get(content, index) is None:
                 with suppress(FetchFailed):  # It will be pulled when somebody asks for it.
                     await (arriving := self.pull(content, index)).has(arriving.size_bytes)
 
-    def _ways(self, content: str, index: int) -> Iterable[Way]:
-        return self._orders.ways(self._name, content, index)
+    def _works(self, way: Fill) -> bool:
+        return way.path not in self._host.controller.directives["broken"]
 
     async def _pull(self, content: str, index: int, arriving: Arriving) -> None:
         failure = FetchFailed(f"{content} is not at {self._name}, and no way to it is planned")
+        location = self._library.locate(content, index)
         try:
-            if not any(self._ways(content, index)):
+            if not any(map(self._works, self._guide.ways(self._name, content, index))):
                 await self._host.controller.changed.wait(_CATCH_UP_S)
-            for way in pulls.in_turn(partial(self._ways, content, index)):
-                failure = await self._fetch(way, content, index, arriving) or failure
+            for way in in_turn(lambda: self._guide.ways(self._name, content, index), self._works):
+                fetch = self._fetcher.fetch(way.address, way.route, location, arriving, way.mode != "through")
+                failure = await attempt(fetch, self._fetches, way) or failure
                 if arriving.is_whole:
                     self._keep(content, index, bytes(arriving.data))
                 if arriving.is_whole or isinstance(failure, FileChanged):
@@ -88,11 +86,6 @@ class Cache:
             if not arriving.is_whole:
                 self.store.set_aside(content, index, bytes(arriving.data))
                 arriving.fail(failure)
-
-    async def _fetch(self, way: Way, content: str, index: int, into: Arriving) -> FetchFailed | None:
-        (path, address), location = self._orders.paths[way.route], self._library.locate(content, index)
-        fetch = self._fetcher.fetch(address, way.route, location, into, not way.through)
-        return await attempt(fetch, self._fetches, path)
 
     def _keep(self, content: str, index: int, data: bytes) -> None:
         self._host.totals["fill_bytes"] += len(data)

@@ -58,6 +58,6 @@ class ContentServer(Backend):
         if not may_pull:
             raise FetchFailed(f"segment {index} of {content} has just been evicted")
         await (arriving := cache.pull(content, index)).has(arriving.size_bytes)
-        if cache.goes_by_pieces() and not answer.response.prepared:
+        if cache.order.standing and not answer.response.prepared:
             answer.response.headers.update(via_header(arriving))
         return arriving

@@ -86,6 +86,6 @@ class NginxCache(Backend):
     async def _pull(self, answer: Answer, index: int) -> Arriving:
         if not (arriving := self.cache.pull(answer.content, index)).via:
             await arriving.has(len(arriving.data) + 1)
-        if self.cache.goes_by_pieces():
+        if self.cache.order.standing:
             answer.response.headers.update(via_header(arriving))
         return arriving

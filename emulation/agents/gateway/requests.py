@@ -49,7 +49,7 @@ class StockRequest(AgentRequest):
     def deadline_s(self, since_s: float) -> float:
         """A gateway that is cut off soon says so, for then its client can go on through its other cell."""
         timeouts, route = self._controller.inventory.timeouts, self.route
-        moving_on = self._controller.directives.get("moving_on", {}).get(self.receiver.gateway, ())
+        moving_on = self._controller.directives["moving_on"].get(self.receiver.gateway, ())
         is_cut_off = self.user in moving_on and route and not self.receiver.is_reached_by(route["route"])
         return since_s + (timeouts.silent_source_s if is_cut_off else timeouts.stock_segment_s)
 
@@ -86,7 +86,7 @@ class StockRequests:
             return None
         routes = self._controller.directives["routes"]
         if named not in routes:  # A quick client comes before the news of its request.
-            routes = (await self._controller.latest_directives())["routes"]
+            routes = await self._controller.latest_routes()
         return named if named in routes and routes[named]["user"] == user else None
 
     @contextmanager

@@ -76,7 +76,7 @@ class Gateway:
         if (user := self._users.get(request.remote or "")) is None:
             raise web.HTTPForbidden(text=f"{request.remote} is not a user in the controller's inventory\n")
         answer.response.headers.update(_ANY_PAGE)
-        if user in self._controller.directives.get("moving_on", {}).get(self.name, ()):
+        if user in self._controller.directives["moving_on"].get(self.name, ()):
             answer.response.force_close()
         if request.method == "HEAD":
             await answer.response.prepare(request)

@@ -6,7 +6,6 @@ from contextlib import asynccontextmanager
 from functools import partial
 from typing import Any
 
-from cellcache.controller.protocol import Directives
 from cellcache.emulation.agents.controller_client import ControllerClient, Signal
 from cellcache.emulation.agents.library import library_of
 from cellcache.emulation.agents.probe.agent import keep_probing
@@ -60,7 +59,7 @@ class Users:
         controller = self._controller
         await asyncio.gather(
             controller.keep_reporting(self.state),
-            controller.keep_following(self._follow),
+            controller.keep_following(lambda _: self._follow()),
             keep_probing(controller.inventory.probe_period_s, lambda: self._probes(self._watched())),
         )
 
@@ -69,7 +68,7 @@ class Users:
         for user, attached in radios.items():
             self._devices[user].attach(attached, cells[user], self._homeward)
             self._moved.add(user)
-        self._apply(self._controller.directives)
+        self._follow()
 
     def set_radio_rates(self, rates_mbps: Mapping[str, dict[str, float]]) -> None:
         """By user and cell, as a handset learns them from its signal."""
@@ -158,13 +157,11 @@ class Users:
             if not self._first_probes:
                 self._probed.fire()
 
-    async def _follow(self, directives: Directives) -> None:
-        self._apply(directives)
-
-    def _apply(self, directives: Directives) -> None:
+    def _follow(self) -> None:
+        directives = self._controller.directives
         # Where a request and a path on demand share an address, the switches follow the request.
         taken = {(route["user"], route["address"]) for route in directives["routes"].values()}
-        for end in directives.get("steering", ()):
+        for end in directives["steering"]:
             if end["user"] in self._devices and (end["user"], end["address"]) not in taken:
                 self._devices[end["user"]].steer(end["address"], end["station"])
         for route in directives["routes"].values():

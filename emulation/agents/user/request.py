@@ -33,7 +33,7 @@ class EmulatedRequest(AgentRequest):
         super().__init__(arrival.id, arrival.user, arrival.content, device, controller, library)
         self.arrival, self.device = arrival, device
         self.holder = ""
-        """Under a plan by pieces, where its latest segment came from."""
+        """If its cell names the holder, where its latest segment came from."""
         self.status, self.reason = "interrupted", ""
         self.lateness_s: list[float] = []
         """How long after it was due each sleep ended."""
@@ -109,7 +109,7 @@ class EmulatedRequest(AgentRequest):
         if attempts is None:
             return
         now_s, data, source = clock.monotonic(), bytes(arriving.data), arriving.via[0]
-        self.holder = source if self._controller.directives["standing"] else ""
+        self.holder = source if arriving.via[-2] in self._controller.directives["standing"] else ""
         if not self._library.is_right(self.content, index, data):
             raise GaveUp("failed", f"segment {index} from {source} is corrupt")
         self._delivered_bytes += len(data)

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import pytest
 
+from cellcache.controller.guide import Guide
 from cellcache.controller.loads import Load
-from cellcache.controller.pieces.guide import Guide
+from cellcache.controller.orders import compiled
 from cellcache.controller.pieces.plan import Pieces, Way
 from cellcache.controller.pieces.viewings import Viewing
 from cellcache.controller.planning.validator import violations
@@ -26,7 +27,10 @@ def planned(problem, policy, **known):
     context = replace(problem.context, **known)
     plan = load_policy(policy).plan(problem.snapshot, context)
     assert violations(problem.snapshot, plan) == []
-    return plan, Guide(plan.pieces, context.holdings, "origin", context.titles, {})
+    told = compiled(
+        [station.id for station in problem.snapshot.stations], {}, {}, plan.pieces, context.holdings
+    )
+    return plan, Guide("origin", context.titles, {}, *told)
 
 
 def first_source(guide, station, index=0):
@@ -62,7 +66,7 @@ def test_each_rival_asks_whom_it_should(problem):
     assert [first_source(siblings, "sbs1", index) for index in (0, 1)] == ["sbs4", "mbs1"]
     plan, hashed = planned(problem, "hashed-proxies")
     for index in range(problem.context.whole["title01"].bit_length()):
-        (home,) = [s for s in plan.pieces.placement if hashed.may_keep(s, "title01", index)]
+        (home,) = [s for s in plan.pieces.placement if hashed.keeps(s, "title01") >> index & 1]
         assert first_source(hashed, "sbs1", index) == ("origin" if home == "sbs1" else home)
 
 

@@ -3,10 +3,10 @@
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cellcache.controller.pieces.guide import Guide
+from cellcache.controller.guide import Guide, in_turn
+from cellcache.controller.orders import Fill, compiled
 from cellcache.controller.pieces.plan import Pieces, Way
 from cellcache.controller.pieces.titles import titles_of
-from cellcache.controller.pulls import in_turn
 from cellcache.controller.store import Store
 from cellcache.topology.media.library import described_titles
 from cellcache.topology.scenario.viewing import TitlesSpec
@@ -17,7 +17,17 @@ A, B = TITLES
 
 
 def guide(holdings=None, hosts=None, ways=None, **said):
-    return Guide(Pieces(ways or {}, **said), holdings or {}, "origin", TITLES, hosts or {})
+    told = compiled(["here"], {}, {}, Pieces(ways or {}, **said), holdings or {})
+    return Guide("origin", TITLES, hosts or {}, *told)
+
+
+def placing(content, moving_away=None):
+    fills = {"there": {moving_away: [Fill(("here", "there"), 1, "move")]}} if moving_away else {}
+    return Guide("origin", {}, {}, *compiled(["here"], {"here": [content]}, fills, None, {}))
+
+
+def sources(ways):
+    return [way.route[0] for way in ways]
 
 
 def filled(told, *keys):
@@ -30,15 +40,15 @@ def filled(told, *keys):
 
 def test_a_store_keeps_only_placed_contents_and_evicts_a_leaving_one_for_room():
     store = Store("here", 30)
-    store.place(["old"])
-    for index in range(4):
+    store.follow(placing("old"))
+    for index in range(3):
         store.put("old", index, 10, b"")
         store.put("unplaced", index, 1, b"")
     assert store.masks() == {"old": 0b111}
-    store.place(["new"], leaving=["old"])
+    store.follow(placing("new", moving_away="old"))
     store.put("new", 0, 10, b"")
     assert (store.masks(), store.used_bytes) == ({"old": 0b110, "new": 1}, 30)
-    store.place(["new"])
+    store.follow(placing("new"))
     assert (store.masks(), store.used_bytes) == ({"new": 1}, 10)
 
 
@@ -88,11 +98,9 @@ def test_a_miss_tries_holders_and_homes_in_order_and_takes_in_a_new_plan():
     near, far, home, origin = (Way((s, "here"), s == "home") for s in ("near", "far", "home", "origin"))
     ways, homes = {"here": [near, far, home, origin]}, {"home": {A: 0b10}}
     told = guide({"near": {A: 0b01}, "far": {A: 0b11}}, ways=ways, placement=homes)
-    assert [list(told.ways("here", A, index)) for index in (0, 1)] == [
-        [near, far, origin],
-        [far, home, origin],
-    ]
-    turns = in_turn(lambda: told.ways("here", A, 1))
-    assert next(turns) == far
+    assert sources(told.ways("here", A, 0)) == ["near", "far", "origin"]
+    assert sources(told.ways("here", A, 1)) == ["far", "home", "origin"]
+    turns = in_turn(lambda: told.ways("here", A, 1), works=lambda _: True)
+    assert next(turns).route == far.route
     told = guide({"near": {A: 0b11}, "far": {A: 0b11}}, ways=ways, placement=homes | {"here": {A: 0b10}})
-    assert list(turns) == [near, origin]
+    assert sources(turns) == ["near", "origin"]
