@@ -21,7 +21,7 @@ VIDEO = $(if $(or $(filter video,$(ARGS)),$(findstring library.folder,$(ARGS)),$
 IF_NO_BOX := $(if $(CELLCACHE_BOX_URL)$(wildcard $(or $(CELLCACHE_BOX_DIR),build/box)/SHA256SUMS),,box)
 REROUTE_TESTS := tests/integration/test_reroute.py
 
-.PHONY: help setup run test test-quick test-vm box test-vagrant ryu test-ryu lint bench bench-datapaths chaos
+.PHONY: help setup run run-virtual test test-quick test-vm box test-vagrant ryu test-ryu lint bench bench-datapaths chaos
 .NOTPARALLEL:
 
 help: ## List the targets
@@ -33,6 +33,10 @@ setup: ## Install what `make run` needs, and no more
 run: setup ## Emulate the paper's network, or another: make run ARGS=video
 	@$(AS_ROOT) $(BIN)/cellcache emulate --slowdown auto $(SERVING) $(ARGS)
 
+run-virtual: ## The same in virtual time, for figures to publish. It needs no root
+	@scripts/setup.sh virtual $(VIDEO)
+	@$(BIN)/cellcache emulate --clock virtual $(ARGS)
+
 test: ## Run the tests, real emulations included
 	@scripts/setup.sh test
 	$(AS_ROOT) $(PYTEST) --numprocesses $(TEST_JOBS) $(BY_FILE) $(ARGS)
@@ -41,7 +45,7 @@ test-quick: ## Run the tests that need no root, on all cores
 	@scripts/setup.sh test
 	$(PYTEST) -m "not network" --numprocesses auto $(BY_FILE) $(ARGS)
 
-test-vm: ## Run the reroute and handover tests on a stock kernel, under QEMU
+test-vm: ## Run the reroute and handover tests on the kernel datapath, in a guest
 	@scripts/setup.sh vm
 	scripts/vm.sh env CELLCACHE_TEST_DATAPATH=kernel PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 \
 		$(PYTEST) -p pytest_timeout -v --timeout=1500 $(or $(ARGS),$(REROUTE_TESTS))
@@ -79,8 +83,8 @@ bench: ## Run the benchmarks, one after another
 	$(BENCH) benchmarks/network/endurance.py
 	$(BENCH) benchmarks/solvers/speed.py
 
-bench-datapaths: ## Run the paper's network on both datapaths, the kernel's under QEMU
-	@scripts/setup.sh test vm
+bench-datapaths: ## Run the paper's network on both datapaths, and by both clocks
+	@scripts/setup.sh test
 	$(AS_ROOT) $(BENCH) benchmarks/network/datapaths.py $(ARGS)
 
 chaos: ## Break a running emulation at random, and check that it recovers

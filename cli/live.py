@@ -1,7 +1,5 @@
 """Watching an emulation from the terminal: a live view, or plain lines when output is not a terminal."""
 
-import os
-import sys
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,7 +12,7 @@ from rich.progress import Progress as Bars
 from rich.table import Table
 from rich.text import Text
 
-from cellcache.cli.printing import console, flow_line, say
+from cellcache.cli.printing import console, flow_line, log, say
 from cellcache.controller.planning.rtt import link_key
 from cellcache.emulation.net.network import Progress
 from cellcache.emulation.run.play import EmulatedRun
@@ -49,14 +47,6 @@ def _line(row: Row) -> Text | None:
     if isinstance(row, RequestRow) and row.status in ("failed", "rejected"):
         return Text(f"{row.end_s:7.2f} ! {row.request} {row.status}: {row.reason}", "bold red")
     return None
-
-
-def _log(line: Text) -> None:
-    """Losing the reader, as under `| head`, must not lose the run."""
-    try:
-        print(line.plain + "\n", end="", flush=True)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _figure(value: float | None, pattern: str) -> str:
@@ -115,13 +105,13 @@ def watching(run: EmulatedRun) -> Iterator[Callable[[], None]]:
         if line and screen.is_terminal:
             recent.append(line)
         elif line and (run.job.log_paths or not isinstance(row, FlowRow)):
-            _log(line)
+            log(line.plain)
 
     def summarise() -> None:
         nonlocal said_finished
         if not said_finished and (run.finished or run.event.index % every == 0):
             links = ", ".join(" ".join(line.plain.split()[:3]) for line in _slowest_links(run, 3))
-            _log(Text(" | ".join([*_status(run), f"slowest {links}"])))
+            log(" | ".join([*_status(run), f"slowest {links}"]))
         said_finished = run.finished
 
     run.watchers.append(show)

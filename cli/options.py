@@ -32,6 +32,10 @@ def chosen_scenario(
     return load_scenario(source, settings)
 
 
+ClockOption = Annotated[
+    Literal["real", "virtual"],
+    typer.Option(help="In virtual time, timings do not depend on the machine, and no root is needed."),
+]
 RuntimeOption = Annotated[Literal["os-ken", "ryu"], typer.Option(help="The OpenFlow framework.")]
 ListenOption = Annotated[
     str, typer.Option(help="The address to listen on. Beyond loopback it needs a token.")

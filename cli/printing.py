@@ -1,5 +1,7 @@
 """Results on the terminal."""
 
+import os
+import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -17,6 +19,14 @@ if TYPE_CHECKING:
 def console(stderr: bool = False) -> Console:
     """Prints users' text as it is, never as markup."""
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+
+
+def log(line: str) -> None:
+    """Losing the reader, as under `| head`, must not lose the run."""
+    try:
+        print(line + "\n", end="", flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def say(text: str, style: str | None = None) -> None:
@@ -76,7 +86,8 @@ def print_summary(results: "Results") -> None:
             say(f"  - {reason}", "red")
     elif summary["mode"] == "emulated":
         slowdown = summary.get("slowdown", 1)
-        say("Fidelity: ok" + (f", at slowdown {slowdown:g}" if slowdown != 1 else ""), "green")
+        pace = f", at slowdown {slowdown:g}" if slowdown != 1 else ""
+        say("Fidelity: ok" + (", in virtual time" if summary.get("clock") == "virtual" else pace), "green")
     if results.folder is not None:
         say(f"Results: {results.folder}")
 
@@ -86,7 +97,9 @@ def print_study(study: "Study") -> None:
 
     manifest = study.manifest
     say(f"{HOW[manifest.mode]}: {study.scenario.name}, seeds {seeds_text(manifest.seeds)}", "bold")
-    if manifest.slowdown:
+    if manifest.clock == "virtual":
+        say("Every run is in virtual time.")
+    elif manifest.slowdown:
         say(f"Every run is at slowdown {manifest.slowdown:g}.")
     for grid in study_grids(study, brief=True):
         print_grid(grid)

@@ -22,7 +22,7 @@ SeedsOption = Annotated[
     typer.Option(help="How many seeds, or which, as in 11-20 or 3,5,8. By default 10, or 3 if emulated."),
 ]
 EmulateOption = Annotated[
-    bool, typer.Option("--emulate", help="Measure on emulated networks, one at a time. Needs root.")
+    bool, typer.Option("--emulate", help="Measure on emulated networks. In real time that needs root.")
 ]
 RepeatOption = Annotated[
     bool, typer.Option("--repeat-untrusted", help="On resuming, repeat the runs that lost fidelity.")
@@ -36,7 +36,7 @@ SchedulerOption = Annotated[
 BaselineOption = Annotated[
     str | None, typer.Option(help="What differences are taken from: network-aware, else the first policy.")
 ]
-JobsOption = Annotated[int | None, typer.Option(help="Simulations at once; one a core by default.")]
+JobsOption = Annotated[int | None, typer.Option(help="Runs at once; one a core by default.")]
 StudyOutOption = Annotated[
     Path | None,
     typer.Option(help="The study's folder; a new one in results/ by default. Give it again to resume."),

@@ -1,5 +1,6 @@
 """A study on the terminal: its progress bar, its tables, and how to resume it."""
 
+import logging
 import shlex
 import sys
 from collections.abc import Callable
@@ -33,6 +34,8 @@ def carry_out(run: Callable[["Progress"], "Study"]) -> "Study":
     from cellcache.experiment.results.recorder import read_versioned
     from cellcache.experiment.studies.layout import Manifest
 
+    # Dask logs a traceback for a lost scheduler, which the study reports in its own words.
+    logging.getLogger("distributed.client").addFilter(lambda record: not record.exc_info)
     errors = console(stderr=True)
     folders: list[Path] = []
     columns = (

@@ -59,7 +59,7 @@ def _needs_gurobi(scenario: Scenario, policy: str) -> bool:
     return solves and scenario.planning.solver == "gurobi" and scenario.planning.method != "fast"
 
 
-def check_licence(scenario: Scenario, policy: str) -> None:
+def check_licence(scenario: Scenario, policy: str, clock: str = "real") -> None:
     """Raises InputError if the policy of this name could not plan. No licence server is contacted."""
     if not _needs_gurobi(scenario, policy):
         return

@@ -27,13 +27,13 @@ _PACKAGES = {
     "ovs-ofctl": "openvswitch-common",
     "ip": "iproute2",
     "tc": "iproute2",
-    "ethtool": "ethtool",
     "iperf3": "iperf3",
     "unshare": "util-linux",
     "setpriv": "util-linux",
     "nsenter": "util-linux",
 }
-_MOST_USERS, _MOST_STATIONS = 1500, 250  # Mininet needs a pseudo-terminal for each node.
+_MOST_USERS, _MOST_STATIONS = 1500, 250
+_SHRINK = "make the scenario smaller, or use `cellcache simulate`"
 _BROWSER_MB = 400
 _VETH = "ip link add v0 up type veth peer name v1 && "
 _SHAPING = (
@@ -67,13 +67,21 @@ def _works(script: str) -> bool:
         return subprocess.run(command, capture_output=True, env=environment, check=False).returncode == 0
 
 
-def _tools() -> list[Finding]:
+def needed_programs(capture: bool = False) -> list[Finding]:
     os.environ["PATH"] = os.pathsep.join(dict.fromkeys([*os.get_exec_path(), "/usr/sbin", "/sbin"]))
-    findings = [
+    packages = {**_PACKAGES, "tcpdump": "tcpdump"} if capture else _PACKAGES
+    return [
         Finding(tool, shutil.which(tool) is not None, f"sudo apt-get install {package}")
-        for tool, package in _PACKAGES.items()
+        for tool, package in packages.items()
     ]
-    return [Finding("root", os.geteuid() == 0, f"type: {sudo_command()}"), *findings]
+
+
+def _root() -> Finding:
+    return Finding("root", os.geteuid() == 0, f"type: {sudo_command()}")
+
+
+def nginx() -> Finding:
+    return Finding("nginx", find_nginx() is not None, f"real contents need it; {INSTALL}")
 
 
 def _shaping() -> Finding:
@@ -97,13 +105,13 @@ def _datapath(datapath: Datapath) -> Finding:
 
 def examine() -> list[Finding]:
     """Everything that `cellcache doctor` reports. The kernel is tried only once the tools are there."""
-    findings = _tools()
+    findings = [_root(), *needed_programs()]
     if all(finding.ok for finding in findings):
         kernel, userspace = _datapath("kernel"), _datapath("userspace")
         findings += [_shaping(), kernel, replace(userspace, required=not kernel.ok)]
         cure = "without it delays are less steady; a container needs --privileged"
         findings.append(Finding("real-time scheduling", _works("chrt --fifo 1 true"), cure, False))
-    findings.append(Finding("nginx", find_nginx() is not None, f"real contents need it; {INSTALL}", False))
+    findings.append(replace(nginx(), required=False))
     for tool, package in (
         ("ffmpeg", "ffmpeg"),
         ("ping", "iputils-ping"),
@@ -117,30 +125,28 @@ def examine() -> list[Finding]:
     return [*findings, Finding("tcmalloc", find_library("tcmalloc_minimal") is not None, cure, False)]
 
 
-def _require(*findings: Finding) -> None:
+def require(*findings: Finding, by: str = "an emulation") -> None:
     if missing := [f"{finding.what} ({finding.cure})" for finding in findings if not finding.ok]:
-        raise InputError(f"an emulation needs {'; '.join(missing)}")
+        raise InputError(f"{by} needs {'; '.join(missing)}")
 
 
 def check_machine(wanted: Datapath | None, capture: bool) -> Datapath:
     """The datapath to use: the wanted one, else the kernel's if it works."""
-    _require(*_tools())
-    if capture:
-        _require(Finding("tcpdump", shutil.which("tcpdump") is not None, "sudo apt-get install tcpdump"))
-    _require(_shaping())
+    require(_root(), *needed_programs(capture))
+    require(_shaping())
     if wanted is None and _datapath("kernel").ok:
         return "kernel"
-    _require(_datapath(wanted or "userspace"))
+    require(_datapath(wanted or "userspace"))
     return wanted or "userspace"
 
 
-def _check_disk(cached_mb: float) -> None:
-    _require(Finding("nginx", find_nginx() is not None, INSTALL))
+def _check_disk(held_mb: float) -> None:
+    require(nginx())
     with caches_folder() as folder:
         free_mb = shutil.disk_usage(folder).free / 1e6
-    if cached_mb > free_mb:
+    if held_mb > free_mb:
         raise InputError(
-            f"the caches may come to hold {cached_mb:,.0f} MB, and {folder.parent} has {free_mb:,.0f} MB "
+            f"the caches may come to hold {held_mb:,.0f} MB, and {folder.parent} has {free_mb:,.0f} MB "
             f"free; give the stations less storage, or name another folder in {DISK_VARIABLE}"
         )
 
@@ -151,34 +157,41 @@ def check_players(scenario: Scenario, slowdown: float | None) -> None:
         return
     if slowdown != 1:
         raise InputError("viewers.stock: a browser keeps real time; use --slowdown 1, or remove the key")
-    _require(
+    require(
         Finding("chromium", find_chromium() is not None, "sudo apt-get install chromium"),
         Finding("hls.js and dash.js", all(map(Path.exists, SCRIPTS)), "run scripts/fetch_players.sh"),
     )
 
 
-def check_fit(world: World) -> None:
-    """Refuse a scenario that this machine cannot emulate."""
-    scenario, stations, users = world.scenario, len(world.stations), len(world.users)
-    cure = "make the scenario smaller, or use `cellcache simulate`"
+def check_size(world: World) -> None:
+    stations, users = len(world.stations), len(world.users)
     if stations > _MOST_STATIONS or users > _MOST_USERS:
         raise InputError(
             f"{stations} stations and {users} users are too many to emulate "
-            f"(at most {_MOST_STATIONS} and {_MOST_USERS}); {cure}"
+            f"(at most {_MOST_STATIONS} and {_MOST_USERS}); {_SHRINK}"
         )
+
+
+def cached_mb(world: World) -> float:
+    """The most that all the caches together can come to hold, in real bytes."""
     room_mb = sum(site.storage_mb for site in world.stations)
-    cached_mb = (
-        min(room_mb, stations * sum(c.size_mb for c in world.contents)) * scenario.scale.bytes_per_mb / 1e6
-    )
+    copies_mb = len(world.stations) * sum(content.size_mb for content in world.contents)
+    return min(room_mb, copies_mb) * world.scenario.scale.bytes_per_mb / 1e6
+
+
+def check_fit(world: World) -> None:
+    """Refuse a scenario that this machine cannot emulate in real time."""
+    check_size(world)
+    scenario, held_mb = world.scenario, cached_mb(world)
     if world.media:
-        _check_disk(cached_mb)
-        cached_mb = 0
-    needed_mb, free_mb = 550 + 12 * stations + users + cached_mb, psutil.virtual_memory().available / 1e6
+        _check_disk(held_mb)
+        held_mb = 0
+    needed_mb = 550 + 12 * len(world.stations) + len(world.users) + held_mb
     needed_mb += _BROWSER_MB * len(scenario.viewers.stock)
-    if needed_mb > free_mb:
+    if needed_mb > (free_mb := psutil.virtual_memory().available / 1e6):
         raise InputError(
-            f"this emulation needs about {needed_mb:,.0f} MB of memory, {cached_mb:,.0f} MB of it for what "
-            f"the caches hold (scale.bytes_per_mb), and {free_mb:,.0f} MB is free; {cure}"
+            f"this emulation needs about {needed_mb:,.0f} MB of memory, {held_mb:,.0f} MB of it for what "
+            f"the caches hold (scale.bytes_per_mb), and {free_mb:,.0f} MB is free; {_SHRINK}"
         )
     name = scenario.transport.congestion_control
     try:

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Installs what is missing on Debian or Ubuntu, and says what it installs. Repeating it is harmless and quick.
 #
-#   scripts/setup.sh [video] [test] [ryu] [vm] [box] [vagrant]
+#   scripts/setup.sh [video] [virtual] [test] [ryu] [vm] [box] [vagrant]
 #
 # With no argument: what `make run` needs. Each argument adds what that target needs.
 # `box` and `vagrant` run cellcache only in a guest, so without another argument they install just their own tools.
@@ -96,7 +96,7 @@ compile_solvers() {
     stamp=$({ stat -c %Y "$venv/.installed" && cat $(find controller/solvers -name '*.py' | LC_ALL=C sort); } | sha256sum)
     [[ $(cat "$venv/.compiled" 2>/dev/null) == "$stamp" ]] && return
     say "compiling the solvers (about a minute)"
-    "$venv/bin/python" scripts/compile_solvers.py
+    "$venv/bin/python" -m cellcache.controller.policies.warm_up >/dev/null
     echo "$stamp" >"$venv/.compiled"
 }
 
@@ -123,8 +123,8 @@ install_ryu() {
 
 parts=$*
 for part; do
-    [[ $part =~ ^(video|test|ryu|vm|box|vagrant)$ ]] ||
-        fail "unknown part '$part'; choose from video, test, ryu, vm, box and vagrant"
+    [[ $part =~ ^(video|virtual|test|ryu|vm|box|vagrant)$ ]] ||
+        fail "unknown part '$part'; choose from video, virtual, test, ryu, vm, box and vagrant"
 done
 
 if wants box; then
@@ -145,7 +145,10 @@ if wants test; then
 fi
 if { wants video || wants test; } && ! command -v ffmpeg >/dev/null; then packages+=(ffmpeg); fi
 if { wants video || wants test; } && ! command -v npm >/dev/null; then packages+=(npm); fi
-if wants vm; then packages+=(busybox-static cpio kmod qemu-system-x86 xz-utils zstd); fi
+# What builds the kernel for virtual time, which exists only for this processor.
+if { wants virtual || wants test || wants vm; } && [[ $(uname -m) == x86_64 ]]; then
+    packages+=(bc bison flex gcc libc6-dev xz-utils)
+fi
 
 install_packages "${packages[@]}"
 if wants video || wants test; then
@@ -156,6 +159,5 @@ make_environment
 if wants test || wants vm; then install_project '[dev]'; else install_project ''; fi
 # Made now, by their owner, so that runs as root leave no folder that the owner cannot delete.
 "$venv/bin/python" -m compileall -qq cli controller emulation experiment topology || true
-# The guest of vm.sh has solvers of its own, compiled for its processor.
-if wants test || ! wants vm; then compile_solvers; fi
+compile_solvers
 if wants ryu; then install_ryu; fi

@@ -7,19 +7,24 @@ import socket
 import subprocess
 import sys
 import threading
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from itertools import count
 from typing import Any
 
+from cellcache.controller import clock
 from cellcache.controller.child_process import python_command
 from cellcache.controller.loops.gc_tuning import shorten_pauses
 from cellcache.controller.loops.packing import Packed, Packing
 from cellcache.controller.plan import Options
 from cellcache.controller.planning.decide import Problem, blaming, decide
-from cellcache.controller.policies.registry import Policy, load_policy
+from cellcache.controller.policies.registry import Policy, load_policy, policy_name
 from cellcache.topology.errors import InputError, RunError
 
 _START_S = 600.0  # The first start on a machine compiles the solver's kernels.
+AT_WORK = "policy-at-work"
+"""In virtual time, the file that tells the machine outside which job a policy is doing, if any."""
+_jobs = count()
 
 
 class WorkerLost(RunError):
@@ -73,10 +78,44 @@ class Worker:
         except (OSError, EOFError, pickle.UnpicklingError) as error:
             self.stop()
             hung = isinstance(error, TimeoutError)
+            if hung and clock.is_virtual():  # There the machine's load cannot be the cause.
+                name = policy_name(question[0])
+                raise RunError(
+                    f"policy {name} gave no plan in {timeout_s:g} s, and may wait for ever"
+                ) from None
             raise WorkerLost(f"it gave no answer in {timeout_s:g} s" if hung else "it died") from None
         if isinstance(answer, Exception):
             raise answer
         return answer
+
+
+@contextmanager
+def _at_work(job: str) -> Iterator[None]:
+    if not clock.is_virtual():
+        yield
+        return
+    descriptor = os.open(os.path.join(os.environ[clock.VIRTUAL_VARIABLE], AT_WORK), os.O_WRONLY | os.O_CREAT)
+    os.pwrite(descriptor, f"{job} {next(_jobs)}".ljust(32).encode(), 0)
+    try:
+        yield
+    finally:
+        os.pwrite(descriptor, b" " * 32, 0)
+        os.close(descriptor)
+
+
+def _answer(policies: dict[str, Policy], name: str, job: str, arguments: list[Any]) -> Any:
+    if job == "decide":
+        return decide(policies[name], *arguments)
+    if job == "explain":
+        problem, request_id = arguments
+        with blaming(policies[name]):
+            return policies[name].candidates(problem.snapshot, problem.context, request_id)
+    options, params = arguments
+    policies[name] = load_policy(name, params)
+    with blaming(policies[name]):
+        policies[name].warm_up(options)
+    shorten_pauses()
+    return None
 
 
 def _serve(connection: socket.socket) -> None:
@@ -88,19 +127,9 @@ def _serve(connection: socket.socket) -> None:
     while questions.peek(1):
         name, job, *arguments = pickle.load(questions)
         arguments = [packing.unpack(a) if isinstance(a, Packed) else a for a in arguments]
-        answer: Any = None
         try:
-            if job == "load":
-                policies[name] = load_policy(name, arguments.pop())
-            with blaming(policy := policies[name]):
-                if job == "load":
-                    policy.warm_up(*arguments)
-                    shorten_pauses()
-                elif job == "explain":
-                    problem, request_id = arguments
-                    answer = policy.candidates(problem.snapshot, problem.context, request_id)
-            if job == "decide":
-                answer = decide(policy, *arguments)
+            with _at_work(job):
+                answer = _answer(policies, name, job, arguments)
         except (InputError, RunError) as error:
             answer = error
         connection.sendall(pickle.dumps(answer))

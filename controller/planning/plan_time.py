@@ -18,11 +18,15 @@ for each millisecond of `planning.deadline_ms`."""
 
 
 def planning_s(planning: PlanningSpec, problem: Problem, decision: Decision) -> float:
+    snapshot = problem.snapshot
+    return time_for_s(planning, len(snapshot.stations), len(snapshot.requests), decision.plan.bound)
+
+
+def time_for_s(planning: PlanningSpec, stations: int, requests: int, bound: float | None) -> float:
     if planning.plan_ms is not None:
         return planning.plan_ms / 1000
-    snapshot = problem.snapshot
-    solving_s = 0.0 if decision.plan.bound is None else _MS_PER_PAIR / 1000 * len(snapshot.stations)
-    return min((_MS_PER_REQUEST / 1000 + solving_s) * len(snapshot.requests), planning.deadline_ms / 1000)
+    solving_s = 0.0 if bound is None else _MS_PER_PAIR / 1000 * stations
+    return min((_MS_PER_REQUEST / 1000 + solving_s) * requests, planning.deadline_ms / 1000)
 
 
 def is_too_large_for_exact(planning: PlanningSpec, problem: Problem) -> bool:

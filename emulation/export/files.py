@@ -1,5 +1,6 @@
 """A scenario's network as files for other tools: an inventory, and a topology for `mn --custom`."""
 
+import math
 from collections import Counter
 from importlib.resources import files
 from pathlib import Path
@@ -10,7 +11,7 @@ import yaml
 
 from cellcache.controller.inventory import Inventory
 from cellcache.emulation.net.addressing import RADIO_PORT, host_name, inventory_of
-from cellcache.emulation.net.shaping import Shape, netem_limit
+from cellcache.emulation.net.shaping import FRAME_BYTES, Shape, queue_bytes
 from cellcache.experiment.results.folders import claim_folder, write_whole
 from cellcache.topology.world.radio import RadioLink
 from cellcache.topology.world.world import World
@@ -42,6 +43,12 @@ def _cabled(inventory: Inventory, cells: Cells) -> Inventory:
     return inventory.model_copy(update={"servers": servers, "users": tuple(users)})
 
 
+def _netem_limit(shape: Shape, queue_ms: float) -> int:
+    """Mininet's queue is netem's own, which counts frames, and among them those that it is delaying."""
+    in_flight = 2 * shape.rate_mbps * 125 * (shape.delay_ms + shape.jitter_ms)
+    return math.ceil((queue_bytes(shape, queue_ms) + in_flight) / FRAME_BYTES)
+
+
 def _network(world: World, inventory: Inventory, cells: Cells) -> dict[str, Any]:
     switches = {server.id: server.datapath_id for server in inventory.servers}
 
@@ -59,7 +66,7 @@ def _network(world: World, inventory: Inventory, cells: Cells) -> dict[str, Any]
         return {
             "bw": round(rate_mbps, 3),
             "delay": f"{way.delay_ms:.3f}ms",
-            "max_queue_size": netem_limit(way, world.scenario.network.queue_ms),
+            "max_queue_size": _netem_limit(way, world.scenario.network.queue_ms),
             **({"jitter": f"{way.jitter_ms:.3f}ms"} if way.jitter_ms else {}),
             **({"loss": 100 * loss} if loss else {}),
         }

@@ -51,6 +51,8 @@ class Readings:
     """Of those, the ones that got no answer although no fault was in force."""
     troubles: Sequence[str]
     """Anything else that spoils the figures."""
+    charged_plan_s: float | None = None
+    """In virtual time, what the median plan was charged. None in real time."""
 
 
 class _Check(NamedTuple):
@@ -80,7 +82,8 @@ def _overload(failed: bool, reason: str) -> _Check:
 
 def _machine(readings: Readings, figures: Mapping[str, Any]) -> Iterator[_Check]:
     if (headroom := figures["cpu_headroom"]) is None:
-        yield _unmeasured("the spare CPU")
+        if readings.charged_plan_s is None:  # In virtual time there is no CPU to run out of.
+            yield _unmeasured("the spare CPU")
     else:
         reason = f"only {headroom:.0%} of the CPU was spare"
         yield _Check(headroom < _LEAST_HEADROOM, reason, (1 - headroom) / (1 - _LEAST_HEADROOM))
@@ -130,10 +133,12 @@ def _links(readings: Readings, errors: Sequence[float], held: float | None) -> I
 
 def _requests(readings: Readings, setup_ms: float | None) -> Iterator[_Check]:
     if readings.completed_requests or setup_ms is not None:
+        # A request may wait for the plan that is being made, and then for its own.
+        charged_ms = 2000 * (readings.charged_plan_s or 0)
         yield _lateness(
             "the time to set up a route",
             setup_ms,
-            _MOST_ROUTE_SETUP_MS,
+            _MOST_ROUTE_SETUP_MS + charged_ms,
             "a route took {:.0f} ms to set up (median), so the waits measure the controller",
         )
     stood_in, unanswered = readings.stand_in_requests, readings.unanswered_samples
@@ -174,7 +179,8 @@ def judge(readings: Readings) -> dict[str, Any]:
     if reasons and steal is not None and steal > _NOTABLE_STEAL:
         reasons.append(f"this virtual machine's host took {steal:.0%} of its CPU time, which may be why")
     strain, to_try = max(check.strain for check in checks), None
-    if strain > 1 and (slower := enough(readings.slowdown, strain)) > readings.slowdown:
+    can_slow = readings.charged_plan_s is None
+    if can_slow and strain > 1 and (slower := enough(readings.slowdown, strain)) > readings.slowdown:
         to_try = slower
         reasons.append(f"try --slowdown {to_try:g}, which gives the machine more time")
     return {"ok": not reasons, "reasons": reasons, "strain": strain, "slowdown_to_try": to_try, **figures}

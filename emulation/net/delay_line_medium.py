@@ -3,7 +3,6 @@
 import json
 import socket
 import subprocess
-from typing import Any
 
 from cellcache.controller import clock
 from cellcache.controller.child_process import python_command
@@ -43,12 +42,6 @@ class DelayLineMedium(Medium):
             raise RunError("the delay line died, so no link works")
         figures = json.loads(answer)
         return {**figures, "late_p99_ms": figures["late_p99_ms"] / clock.slowdown()}
-
-    def _leaf(self, shape: Shape) -> str:
-        return f"bfifo limit {self._queue_bytes(shape)}"
-
-    def _leaf_is(self, qdisc: dict[str, Any], shape: Shape) -> bool:
-        return bool(qdisc.get("kind") == "bfifo" and qdisc["options"]["limit"] == self._queue_bytes(shape))
 
     def _redirects(self, way: Direction, shape: Shape) -> bool:
         return self._can_redirect and not (way.receiver or shape.delay_ms or shape.jitter_ms or shape.loss)

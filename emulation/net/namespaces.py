@@ -1,7 +1,10 @@
 """Doing things in another node's network namespace. A socket or a child stays where it was made."""
 
 import ctypes
+import fcntl
 import os
+import socket
+import struct
 import subprocess
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -9,6 +12,7 @@ from contextlib import contextmanager, suppress
 from cellcache.topology.errors import RunError
 
 _CLONE_NEWNET = 0x40000000
+_SIOCETHTOOL, _ETHTOOL_STXCSUM = 0x8946, 0x17
 _libc = ctypes.CDLL(None, use_errno=True)  # os.setns needs Python 3.12.
 
 
@@ -53,6 +57,17 @@ def set_sysctls(pid: int | None, values: dict[str, int]) -> None:
             if os.path.exists(path := f"/proc/sys/net/{key}"):
                 with open(path, "w") as file:
                     file.write(str(value))
+
+
+def turn_offload_off(pid: int, interfaces: Iterable[str]) -> None:
+    """As `ethtool --offload NAME tx off` does, without a process for each. With offload, a host leaves
+    checksums and segmentation to hardware that is not there."""
+    setting = ctypes.create_string_buffer(struct.pack("II", _ETHTOOL_STXCSUM, 0))
+    with entered(pid), socket.socket(type=socket.SOCK_DGRAM) as handle:
+        for name in interfaces:
+            fcntl.ioctl(
+                handle, _SIOCETHTOOL, struct.pack("16sP16x", name.encode(), ctypes.addressof(setting))
+            )
 
 
 def make_real_time(pid: int, priority: int) -> None:

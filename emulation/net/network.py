@@ -14,7 +14,8 @@ from mininet.net import Mininet
 from cellcache.controller import clock
 from cellcache.controller.inventory import GATEWAY, GATEWAY_MAC, Inventory
 from cellcache.emulation.net.addressing import CONTROLLER, NAMED, host_name, least_rto_ms, management_address
-from cellcache.emulation.net.namespaces import batch, run, set_sysctls
+from cellcache.emulation.net.namespaces import batch, run, set_sysctls, turn_offload_off
+from cellcache.emulation.net.nodes import BareHost
 from cellcache.emulation.net.redirects import can_redirect
 from cellcache.emulation.net.switch import OwnSwitch
 from cellcache.topology.scenario.spec import RadioSpec
@@ -61,7 +62,7 @@ class Network:
         self._interfaces: dict[int, list[str]] = defaultdict(list)
 
         Mininet.inited = True  # Mininet.init() would rewrite the machine's sysctls.
-        self.net = Mininet(controller=None, build=False, link=_Link, intf=_Interface)
+        self.net = Mininet(controller=None, build=False, host=BareHost, link=_Link, intf=_Interface)
         self.medium = self.net.addHost("medium", ip=None)
         self._use_taps = not kernel and can_redirect(self.medium.pid)
         self._wire_ports: dict[tuple[str, str], str] = {}
@@ -196,9 +197,8 @@ class Network:
             batch(
                 pid, "ip", [*(f"link set {name} up" for name in ("lo", *self._interfaces[pid])), *setups[pid]]
             )
-            # With offload, hosts leave checksums and segmentation to hardware that is not there.
-            for name in self._interfaces[pid] if pid in hosts else ():
-                run(pid, "ethtool", "--offload", name, "tx", "off")
+            if pid in hosts:
+                turn_offload_off(pid, self._interfaces[pid])
 
 
 def port_name(port: int) -> str:

@@ -1,8 +1,8 @@
 """The medium: one namespace that every link crosses, where it is shaped, delayed and patched.
 
 A node's interface is one end of a veth whose other end is here. One direction of a link takes frames
-from one such device and sends them out of another, through an HTB class. Kernels differ only in what
-carries frames across and delays them: tc's mirred and netem, or the delay line.
+from one such device and sends them out of another, through an HTB class and a queue of bytes. Kernels
+differ only in what carries frames across and delays them: tc's mirred and netem, or the delay line.
 """
 
 import json
@@ -15,8 +15,9 @@ from typing import Any, NamedTuple
 from cellcache.emulation.net.namespaces import batch, run
 from cellcache.emulation.net.redirects import allowing, redirecting
 
-_FRAME_BYTES = 1514
-_BURST_BYTES = 2 * _FRAME_BYTES
+FRAME_BYTES = 1514
+_NO_LIMIT = 1_000_000_000
+_BURST_BYTES = 2 * FRAME_BYTES
 
 
 class Direction(NamedTuple):
@@ -64,13 +65,10 @@ class Medium(ABC):
             if old is None or old.rate_mbps != shape.rate_mbps:
                 lines.append(
                     f"class {verb} {where} classid {_class(way)} htb rate {_bits(shape)}bit"
-                    f" burst {self._burst(shape)} cburst {self._burst(shape)} quantum {_FRAME_BYTES}"
+                    f" burst {self._burst(shape)} cburst {self._burst(shape)} quantum {FRAME_BYTES}"
                 )
-            if old is None or self._leaf(old) != self._leaf(shape):
-                lines.append(
-                    f"qdisc {verb} dev {way.out} parent {_class(way)} handle {_handle(way)}"
-                    f" {self._leaf(shape)}"
-                )
+            had = self._qdiscs(way, old) if old else []
+            lines += [f"qdisc {verb} dev {way.out} {q}" for q in self._qdiscs(way, shape) if q not in had]
             if old is None:
                 match = f"ether src {way.sender}" if way.sender else "u32 0 0"
                 lines.append(
@@ -97,32 +95,37 @@ class Medium(ABC):
             for device, text in zip(devices, listed, strict=False)
             for class_id, rate, unit in re.findall(r"class htb (\S+) .*?rate (\d+)([KMG]?)bit", text)
         }
-        leaves = {
-            (q["dev"], q.get("parent")): q for q in json.loads(run(self.pid, "tc", "-j", "qdisc", "show"))
+        qdiscs = {
+            (q["dev"], q["handle"]): q.get("options", {})
+            for q in json.loads(run(self.pid, "tc", "-j", "qdisc", "show"))
         }
         return [
             f"{way.device} to {way.out}"
             for way, shape in self.shapes.items()
             if not math.isclose(rates.get((way.out, _class(way)), 0), _bits(shape), rel_tol=0.01)
-            or not self._leaf_is(leaves.get((way.out, _class(way)), {}), shape)
+            or qdiscs.get((way.out, _queue_handle(way)), {}).get("limit")
+            != queue_bytes(shape, self._queue_ms)
+            or not self._delay_is(qdiscs.get((way.out, _delay_handle(way))), shape)
         ]
 
     def statistics(self) -> dict[str, float] | None:
         """How well the delay line, if there is one, has kept scenario time since the last call."""
         return None
 
-    def _queue_bytes(self, shape: Shape) -> int:
-        return _queue_bytes(shape, self._queue_ms)
+    def _queue(self, way: Direction, shape: Shape, parent: str) -> str:
+        """It counts bytes. One that counted packets would drop a SYN or an ACK as readily as a full frame."""
+        return f"parent {parent} handle {_queue_handle(way)} bfifo limit {queue_bytes(shape, self._queue_ms)}"
 
     def _burst(self, shape: Shape) -> int:
         return max(_BURST_BYTES, round(shape.rate_mbps * 125))  # A fast link needs a millisecond's worth.
 
-    @abstractmethod
-    def _leaf(self, shape: Shape) -> str:
-        """The qdisc under a direction's class."""
+    def _qdiscs(self, way: Direction, shape: Shape) -> list[str]:
+        """Those under a direction's class, from the top."""
+        return [self._queue(way, shape, _class(way))]
 
-    @abstractmethod
-    def _leaf_is(self, qdisc: dict[str, Any], shape: Shape) -> bool: ...
+    def _delay_is(self, netem: dict[str, Any] | None, shape: Shape) -> bool:
+        """Whether what tc shows of the direction's netem is as it should be."""
+        return netem is None
 
     @abstractmethod
     def _redirects(self, way: Direction, shape: Shape) -> bool:
@@ -132,14 +135,8 @@ class Medium(ABC):
         return
 
 
-def _queue_bytes(shape: Shape, queue_ms: float) -> int:
-    return max(4 * _FRAME_BYTES, round(shape.rate_mbps * 125 * queue_ms))
-
-
-def netem_limit(shape: Shape, queue_ms: float) -> int:
-    """In frames. netem's limit also counts those that it is delaying."""
-    in_flight = 2 * shape.rate_mbps * 125 * (shape.delay_ms + shape.jitter_ms)
-    return math.ceil((_queue_bytes(shape, queue_ms) + in_flight) / _FRAME_BYTES)
+def queue_bytes(shape: Shape, queue_ms: float) -> int:
+    return max(4 * FRAME_BYTES, round(shape.rate_mbps * 125 * queue_ms))
 
 
 def _bits(shape: Shape) -> int:
@@ -150,8 +147,12 @@ def _class(way: Direction) -> str:
     return f"1:{way.number:x}"
 
 
-def _handle(way: Direction) -> str:
-    return f"{way.number + 1:x}:"
+def _delay_handle(way: Direction) -> str:
+    return f"{0x1000 + way.number:x}:"
+
+
+def _queue_handle(way: Direction) -> str:
+    return f"{0x4000 + way.number:x}:"
 
 
 class NetemMedium(Medium):
@@ -161,19 +162,20 @@ class NetemMedium(Medium):
         super().__init__(pid, devices, queue_ms)
         batch(pid, "tc", allowing(devices))
 
-    def _leaf(self, shape: Shape) -> str:
-        # netem's `rate` stops jitter from reordering.
-        limit = netem_limit(shape, self._queue_ms)
-        return (
-            f"netem limit {limit} delay {shape.delay_ms * 1000:.0f}us {shape.jitter_ms * 1000:.0f}us"
+    def _qdiscs(self, way: Direction, shape: Shape) -> list[str]:
+        # netem only delays, and its child is the queue. Its `rate` stops jitter from reordering.
+        netem = (
+            f"parent {_class(way)} handle {_delay_handle(way)} netem limit {_NO_LIMIT}"
+            f" delay {shape.delay_ms * 1000:.0f}us {shape.jitter_ms * 1000:.0f}us"
             f" loss {shape.loss * 100:f}% rate 20gbit"
         )
+        return [netem, self._queue(way, shape, f"{_delay_handle(way)}1")]
 
-    def _leaf_is(self, qdisc: dict[str, Any], shape: Shape) -> bool:
-        delay_ms = 1000 * qdisc.get("options", {}).get("delay", {}).get("delay", 0)
-        return qdisc.get("kind") == "netem" and math.isclose(
-            delay_ms, shape.delay_ms, rel_tol=0.01, abs_tol=0.01
-        )
+    def _delay_is(self, netem: dict[str, Any] | None, shape: Shape) -> bool:
+        if netem is None:
+            return False
+        delay_ms = 1000 * netem.get("delay", {}).get("delay", 0)
+        return math.isclose(delay_ms, shape.delay_ms, rel_tol=0.01, abs_tol=0.01)
 
     def _redirects(self, way: Direction, shape: Shape) -> bool:
         return True

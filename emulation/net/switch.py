@@ -15,6 +15,7 @@ from typing import Any
 from mininet.node import Switch
 
 from cellcache.emulation.net.namespaces import batch, entered, make_real_time, run
+from cellcache.emulation.net.nodes import WithoutShell
 from cellcache.emulation.net.redirects import allowing, redirecting
 from cellcache.topology.errors import RunError
 
@@ -32,7 +33,7 @@ def _fast_allocator() -> str | None:
     return find_library("tcmalloc_minimal")
 
 
-class OwnSwitch(Switch):  # type: ignore[misc]
+class OwnSwitch(WithoutShell, Switch):  # type: ignore[misc]
     def __init__(self, name: str, folder: Path, kernel: bool, **params: Any) -> None:
         super().__init__(name, **{**params, "inNamespace": True})
         self.folder = folder

@@ -11,11 +11,10 @@ import signal
 import socket
 import subprocess
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import BinaryIO
 
 from cellcache.controller import clock
 from cellcache.controller.child_process import python_command
@@ -44,8 +43,8 @@ class Inside:
     job: Job
     running: Running
     dashboard: socket.socket | None
-    lifeline: BinaryIO
-    """A byte comes when the user asks to stop."""
+    await_stop: Callable[[], bool]
+    """Returns True when the user asks to stop."""
 
 
 @contextmanager
@@ -103,6 +102,15 @@ def _fork_from_init() -> None:
         os._exit(status if status >= 0 else 128 - status)
 
 
+def settle_in(job: Job) -> None:
+    """Set what all the run's processes inherit."""
+    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (min(most_files, 65_536), most_files))
+    # One thread each: the numerical libraries' pools would spin on cores that carry packets.
+    os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1"))
+    clock.slow_down(job.slowdown)
+
+
 def arrive() -> Inside:
     """The first thing to do inside."""
     lifeline = open(0, "rb", buffering=0, closefd=False)  # noqa: SIM115 (open for the life of the process)
@@ -113,14 +121,11 @@ def arrive() -> Inside:
         dashboard.set_inheritable(False)
     subprocess.run(["mount", "-t", "tmpfs", "tmpfs", str(running.private)], check=True)
     subprocess.run(["mount", "-t", "sysfs", "sysfs", "/sys"], check=True)
-    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (min(most_files, 65_536), most_files))
     # Ahead of the machine's other work, where that is allowed. The second covers our session alone.
     with suppress(OSError):
         os.setpriority(os.PRIO_PROCESS, 0, _NICE)
         Path("/proc/self/autogroup").write_text(str(_NICE))
-    # One thread each: the numerical libraries' pools would spin on cores that carry packets.
-    os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1"))
-    clock.slow_down(job.slowdown)
+    settle_in(job)
     _fork_from_init()
-    return Inside(job, running, dashboard, lifeline)
+    # The lifeline ends without a byte only when we are about to be killed.
+    return Inside(job, running, dashboard, lambda: bool(lifeline.read(1)))

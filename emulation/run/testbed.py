@@ -91,7 +91,7 @@ class Testbed:
         self.users.ask(10 * inventory.silence_s, stop=True)  # It answers once it has reported the cells.
         clock.sleep(inventory.silence_s / 5)  # For their flows to go in.
         progress("Calibrating", 0, 1)
-        self.idle_loops = IdleLoops(wanted=not kernel)
+        self.idle_loops = IdleLoops(wanted=not kernel and not clock.is_virtual())
         self.calibration = calibrate(world, network, self.links, cells)
         self.links.impaired = True
         medium.statistics()

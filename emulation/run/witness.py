@@ -2,8 +2,11 @@
 
 import math
 from collections import Counter
+from statistics import median
 from typing import Any
 
+from cellcache.controller import clock
+from cellcache.controller.planning.plan_time import time_for_s
 from cellcache.emulation.agents.content import DISK_FULL
 from cellcache.emulation.fidelity.cpu import CpuMeter
 from cellcache.emulation.fidelity.drift import Drift
@@ -34,6 +37,7 @@ class Witness:
         self._setups_s: list[tuple[int, float]] = []
         self._rejecting_events: set[int] = set()
         self._full_disks: list[str] = []
+        self._charged_s: list[float] = []
 
     def begin(self, event: Event) -> None:
         self._unrouted.update((arrival.id, event.index) for arrival in event.arrivals)
@@ -47,6 +51,11 @@ class Witness:
             self._full_disks.append(row.detail)
         if isinstance(row, RequestRow) and row.stock_player and row.status == "completed":
             self._stock_completed += 1
+        if isinstance(row, PlanRow) and clock.is_virtual():
+            world = self._testbed.world
+            self._charged_s.append(
+                time_for_s(world.scenario.planning, len(world.stations), row.requests, row.bound)
+            )
         if isinstance(row, PlanRow) and row.rejected:
             self._rejecting_events.add(int(row.time_s / event_s))
         if isinstance(row, LatencyRow) and row.source:
@@ -55,7 +64,7 @@ class Witness:
                 self._unanswered_events.append(row.event)
 
     def verdict(self, observer: Observer, conditions: Disturbances, requests: Counter[str]) -> dict[str, Any]:
-        testbed, drift, cpu = self._testbed, self._drift, self._cpu.shares()
+        testbed, drift, cpu = self._testbed, self._drift, None if clock.is_virtual() else self._cpu.shares()
         with conditions.lock:
             delay_line, misshaped = testbed.links.medium.statistics(), testbed.links.medium.misshaped()
         readings = Readings(
@@ -75,6 +84,7 @@ class Witness:
             latency_samples=self._samples,
             unanswered_samples=self._unanswered_without_fault(),
             troubles=self._troubles(observer, conditions),
+            charged_plan_s=median(self._charged_s or [0]) if clock.is_virtual() else None,
         )
         overheads_ms = {"least": drift.least_ms, "most": drift.most_ms}
         return {**judge(readings), "wired_overhead_ms": overheads_ms, "idle_loops": testbed.idle_loops.state}

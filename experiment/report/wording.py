@@ -16,6 +16,7 @@ _METRIC_UNITS = {
     "hit_ratio": "share of open requests",
     "storage_use": "share of all storage",
     "latency_ms.under_10ms": "share of samples",
+    "wait_ms.over_200ms": "share of segments",
     **dict.fromkeys(("backhaul_share", "backhaul_bound", "backhaul_excess"), "origin's bytes ÷ users'"),
 }
 """For the metrics whose label has none."""

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import shutil
 from base64 import b64encode
 from collections.abc import Iterable
 from contextlib import suppress
@@ -14,7 +15,9 @@ RUN_FILES = (
     *(f"{name}.csv" for name in TABLES),
     "run.json",  # Last, so that a folder that is half cleared is still known to be ours.
 )
-_LOGS = ("controller", "probes", "servers", "users", "browsers", "players")
+_LOGS = ("controller", "probes", "servers", "users", "browsers", "players", "kernel", "emulate")
+GUEST_MAILBOX = Path("logs/guest")
+"""It is there only while a run plays in virtual time, or if that run was killed."""
 _SIGNATURE = b'<meta name="generator" content="cellcache'
 
 
@@ -69,5 +72,6 @@ def clear_scenario(path: Path) -> None:
 
 def clear_run(folder: Path) -> None:
     clear_report(folder / "report.html")
+    shutil.rmtree(folder / GUEST_MAILBOX, ignore_errors=True)
     captures = _captures(folder) if (folder / "captures").is_dir() else ()
     remove_files(folder, [*(f"logs/{name}.log" for name in _LOGS), *captures, *RUN_FILES])

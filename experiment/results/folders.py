@@ -1,5 +1,6 @@
 """Output folders: choosing one, never overwriting it unasked, and writing files whole."""
 
+import fcntl
 import json
 import math
 import os
@@ -81,6 +82,24 @@ def claim_folder(
             raise InputError(f"{folder} is not writable; choose another --out")
     except OSError as error:
         raise InputError(f"{error.filename or folder}: {error.strerror}; choose another --out") from None
+
+
+@contextmanager
+def to_ourselves(folder: Path) -> Iterator[None]:
+    """Two commands that wrote into one folder would mix their results."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(
+                f"another study or run is running in {folder}; wait, or choose another --out"
+            ) from None
+        except OSError:
+            pass  # Some network file systems have no locks.
+        yield
+    finally:
+        os.close(descriptor)
 
 
 @contextmanager

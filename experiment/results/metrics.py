@@ -30,7 +30,9 @@ METRICS = (
     Metric("latency_ms.under_10ms", "latency under 10 ms", 3),
     Metric("latency_ms.unanswered", "unanswered samples", 1),
     Metric("wait_ms.mean", "wait, mean (ms)", 1),
+    Metric("wait_ms.p50", "wait, median (ms)", 1),
     Metric("wait_ms.p95", "wait, p95 (ms)", 1),
+    Metric("wait_ms.over_200ms", "waits over 200 ms", 3),
     Metric("startup_ms.mean", "start-up, mean (ms)", 1),
     Metric("startup_ms.p95", "start-up, p95 (ms)", 1),
     Metric("route_wait_ms.mean", "route wait, mean (ms)", 1),
@@ -74,6 +76,7 @@ SUMMARY_KEYS = (
     *(f"{key}.{name}" for key in ("startup_ms", "route_wait_ms") for name in _STATISTICS),
     *("requests.left", "backhaul_bound", "backhaul_excess"),
     *(metric.key for metric in QOE),
+    "wait_ms.over_200ms",
 )
 """What a study's tidy table holds."""
 

@@ -2,8 +2,8 @@
 
 import platform
 import threading
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import datetime, timezone
 from functools import cache
@@ -13,6 +13,7 @@ from typing import Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict
 
+from cellcache.controller.clock import is_virtual
 from cellcache.controller.policies.registry import policy_name
 from cellcache.experiment.results.clearing import RUN_FILES, clear_run
 from cellcache.experiment.results.csv_rows import csv_text, read_rows
@@ -22,6 +23,7 @@ from cellcache.experiment.results.folders import (
     make_folder,
     new_folder,
     plain,
+    to_ourselves,
     write_json,
     writing,
 )
@@ -33,10 +35,20 @@ from cellcache.topology.formats.documents import read_json, validate
 from cellcache.topology.scenario.loading import load_stored, save_scenario
 from cellcache.topology.scenario.spec import Scenario
 
-__all__ = ["Mode", "Recorder", "Results", "hand_back", "prepare_folder", "read_results", "read_summary"]
+__all__ = [
+    "Mode",
+    "Recorder",
+    "Results",
+    "claimed_folder",
+    "hand_back",
+    "prepare_folder",
+    "read_results",
+    "read_summary",
+]
 
 FORMAT = 1
 Mode = Literal["simulated", "emulated"]
+Clock = Literal["real", "virtual"]
 
 _OURS = (*RUN_FILES, "logs", "captures", "report.html", "report-figures")
 _TABLE_OF = {row_type: name for name, row_type in TABLES.items()}
@@ -94,7 +106,7 @@ def hand_back(path: Path) -> None:
     if not path.is_dir() or (path.name in _OURS and (path.parent / "run.json").exists()):
         give_to_caller(path)
     else:
-        for ours in (*(path / name for name in _OURS), *path.glob("scenario.*.csv*")):
+        for ours in (*(path / name for name in _OURS), *path.glob("scenario.*.*")):
             give_to_caller(ours)
 
 
@@ -104,6 +116,15 @@ def prepare_folder(out: Path | None, scenario: Scenario, policy: str, overwrite:
         return new_folder(f"{scenario.name}-{policy_name(policy)}")
     claim_folder(out, "run.json", (*RUN_FILES, "logs", "captures"), overwrite, clear_run)
     return out
+
+
+@contextmanager
+def claimed_folder(out: Path | None, scenario: Scenario, policy: str, overwrite: bool) -> Iterator[Path]:
+    """As `prepare_folder`, and no other run can have the folder until the block ends."""
+    folder = out or prepare_folder(None, scenario, policy, overwrite)
+    claim_folder(folder, "run.json", (), overwrite=False)
+    with to_ourselves(folder):
+        yield prepare_folder(folder, scenario, policy, overwrite)
 
 
 class Recorder:
@@ -120,6 +141,8 @@ class Recorder:
             "started": datetime.now(timezone.utc).isoformat(timespec="seconds"),
             "versions": software_versions(),
         }
+        if mode == "emulated":
+            self._record |= {"clock": "virtual" if is_virtual() else "real", "kernel": platform.release()}
         self._tables: dict[str, list[Any]] = {name: [] for name in TABLES}
         self._written = dict.fromkeys(TABLES, 0)
         self._flushing = threading.Lock()

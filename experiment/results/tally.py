@@ -18,7 +18,7 @@ from cellcache.experiment.results.qoe import QoeTally
 from cellcache.experiment.results.tables import RequestRow, SegmentRow
 from cellcache.experiment.results.tallies.by_hand import NO_EVENT, ByHand
 from cellcache.experiment.results.tallies.classes import ClassTally
-from cellcache.experiment.results.tallies.distributions import distribution, mean, spread
+from cellcache.experiment.results.tallies.distributions import distribution, mean, spread, wait_distribution
 from cellcache.experiment.results.tallies.own_metrics import OwnTally
 from cellcache.experiment.results.tallies.stock import StockTally
 from cellcache.topology.scenario.spec import Scenario
@@ -96,7 +96,7 @@ class Tally:
             "hit_ratio": mean([self._hits[event] / count for event, count in self._active.items()]),
             "storage_use": mean(self._samples["storage_use"]),
             "latency_ms": distribution(self._array("latency_ms")),
-            "wait_ms": distribution(waits_ms),
+            "wait_ms": wait_distribution(waits_ms),
             "startup_ms": distribution(self._array("startup_ms")),
             "route_wait_ms": distribution(self._array("route_wait_ms")),
             "backhaul_share": share,

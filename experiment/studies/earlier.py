@@ -22,6 +22,10 @@ def resumed(folder: Path, manifest: Manifest, scenario: Scenario) -> Manifest:
     cure = "choose another --out, or add --overwrite to start again"
     if (earlier.kind, earlier.mode) != (manifest.kind, manifest.mode):
         raise InputError(f"{folder} holds an earlier {earlier.mode} {earlier.kind}; {cure}")
+    if earlier.clock != manifest.clock:
+        raise InputError(
+            f"{folder} holds a study in {earlier.clock} time; add --clock {earlier.clock}, {cure}"
+        )
     if earlier.parameters.keys() != manifest.parameters.keys():
         raise InputError(f"{folder} holds a sweep over {', '.join(earlier.parameters)}; {cure}")
     if (stored := folder / "scenario.yaml").exists() or (folder / "runs").exists():
@@ -45,7 +49,7 @@ def resumed(folder: Path, manifest: Manifest, scenario: Scenario) -> Manifest:
     for what, fingerprint in manifest.fingerprints.items():
         if earlier.fingerprints.get(what, fingerprint) != fingerprint:
             raise InputError(f"{folder} holds earlier results, and {what} has changed since; {cure}")
-    slowdown = (earlier.slowdown or 1) if earlier.mode == "emulated" else None
+    slowdown = (earlier.slowdown or 1) if (earlier.mode, earlier.clock) == ("emulated", "real") else None
     if slowdown and manifest.slowdown not in (None, slowdown):
         raise InputError(f"{folder} holds a study at slowdown {slowdown:g}; leave --slowdown out, {cure}")
     merged = {

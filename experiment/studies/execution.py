@@ -1,9 +1,8 @@
 """Carrying a study out: running whatever its folder still lacks."""
 
-import fcntl
 import os
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import closing, suppress
 from itertools import count
 from pathlib import Path
 
@@ -13,6 +12,7 @@ from cellcache.experiment.results.folders import (
     claim_folder,
     make_folder,
     new_folder,
+    to_ourselves,
     write_json,
     write_whole,
     writing,
@@ -23,28 +23,12 @@ from cellcache.experiment.studies.layout import ERROR_FILE, Manifest, point_fold
 from cellcache.experiment.studies.manifest import at_point
 from cellcache.experiment.studies.runners.job import JobResult, StudyJob, packed
 from cellcache.experiment.studies.study import Run, Study, write_tables
-from cellcache.topology.errors import InputError
 from cellcache.topology.scenario.loading import load_stored
 from cellcache.topology.scenario.spec import Scenario
 
 Progress = Callable[[int, int, Path], None]
 """Told how many runs have ended, how many there are, and the study's folder."""
 Runner = Callable[[Sequence[StudyJob]], Generator[tuple[StudyJob, JobResult], None, None]]
-
-
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"another study is running in {folder}; wait, or choose another --out") from None
-        except OSError:
-            pass  # Some network file systems have no locks.
-        yield
-    finally:
-        os.close(descriptor)
 
 
 def _share(original: Path, link: Path, content: bytes) -> bool:
@@ -108,6 +92,7 @@ def _jobs(study: Study, runs: Sequence[Run]) -> list[StudyJob]:
             sources[run.policy],
             run.folder,
             manifest.slowdown or 1,
+            manifest.clock == "virtual",
         )
         for run in runs
     ]
@@ -155,7 +140,7 @@ def conduct(
 
     folder = new_folder(f"{scenario.name}-{manifest.kind}") if out is None else Path(out)
     claim_folder(folder, "study.json", (), overwrite=False)
-    with _locked(folder):
+    with to_ourselves(folder):
         if (folder / "study.json").is_file() and not overwrite:
             manifest = resumed(folder, manifest, scenario)
         else:

@@ -5,10 +5,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from cellcache.controller.policies.registry import COMPARED
 from cellcache.emulation.fidelity.slowdown import parse_slowdown
+from cellcache.experiment.results.recorder import Clock
 from cellcache.experiment.studies.execution import Progress, Runner, conduct
 from cellcache.experiment.studies.layout import Kind
 from cellcache.experiment.studies.manifest import at_point, design
@@ -16,6 +17,7 @@ from cellcache.experiment.studies.published import PUBLISHED
 from cellcache.experiment.studies.runners.cluster import connect, run_on_cluster
 from cellcache.experiment.studies.runners.emulated import check_can_emulate, run_emulated, slowdown_for
 from cellcache.experiment.studies.runners.local import cores, run_locally
+from cellcache.experiment.studies.runners.virtual import check_can_play_virtually, run_in_guests
 from cellcache.experiment.studies.study import Study
 from cellcache.topology.errors import InputError
 from cellcache.topology.scenario.loading import load_scenario
@@ -39,14 +41,23 @@ class RunOptions:
     slowdown: float | str = "auto"
     jobs: int | None = None
     scheduler: str | None = None
+    clock: Clock = "real"
 
     def __post_init__(self) -> None:
         if self.jobs is not None and self.jobs < 1:
             raise InputError(f"--jobs is {self.jobs}; give 1 or more")
-        if self.emulate and self.jobs not in (None, 1):
-            raise InputError("emulations run one at a time; leave --jobs out with --emulate")
-        if self.emulate and self.scheduler is not None:
-            raise InputError("emulations run on this machine; leave --scheduler out")
+        if self.clock not in get_args(Clock):
+            raise InputError(f"unknown clock {self.clock!r}; choose real or virtual")
+        if self.clock == "virtual" and not self.emulate:
+            raise InputError("only an emulation has a clock to choose; add --emulate, or drop --clock")
+        if self.clock == "virtual" and parse_slowdown(self.slowdown) not in (None, 1):
+            raise InputError("--slowdown: virtual time always waits for the machine; leave --slowdown out")
+        if self.in_real_time and self.jobs not in (None, 1):
+            raise InputError("in real time emulations run one at a time; add --clock virtual, or drop --jobs")
+        if self.in_real_time and self.scheduler is not None:
+            raise InputError(
+                "in real time emulations run on this machine; add --clock virtual, or drop --scheduler"
+            )
         if self.jobs is not None and self.scheduler is not None:
             raise InputError("--jobs counts this machine's processes; leave it out with --scheduler")
         if self.repeat_untrusted and not self.emulate:
@@ -54,13 +65,28 @@ class RunOptions:
         if parse_slowdown(self.slowdown) and not self.emulate:
             raise InputError("only an emulation can be slowed down; add --emulate, or drop --slowdown")
 
+    @property
+    def in_real_time(self) -> bool:
+        return self.emulate and self.clock == "real"
+
+    def check(self, scenarios: Sequence[Scenario], policies: Sequence[str]) -> None:
+        """Raises InputError if any of the emulations would be refused."""
+        if self.in_real_time:
+            check_can_emulate(scenarios, policies)
+        elif self.emulate:
+            check_can_play_virtually(scenarios, policies, here=self.scheduler is None)
+
     @contextmanager
     def runner(self) -> Iterator[Runner]:
         if self.scheduler is not None:
             with connect(self.scheduler) as client:
                 yield partial(run_on_cluster, client=client)
+        elif self.in_real_time:
+            yield run_emulated
+        elif self.emulate:
+            yield partial(run_in_guests, processes=self.jobs)
         else:
-            yield run_emulated if self.emulate else partial(run_locally, processes=self.jobs or cores())
+            yield partial(run_locally, processes=self.jobs or cores())
 
 
 def _carry_out(
@@ -81,13 +107,15 @@ def _carry_out(
     manifest = design(
         kind, "emulated" if emulate else "simulated", chosen, sources, seeds, baseline, parameters
     )
-    factor, choose = parse_slowdown(running.slowdown), None
-    manifest = manifest.model_copy(update={"slowdown": factor, "commands": [command] if command else []})
+    factor, choose = parse_slowdown(running.slowdown) if running.in_real_time else None, None
+    how = {"slowdown": factor, "clock": running.clock, "commands": [command] if command else []}
+    manifest = manifest.model_copy(update=how)
     if emulate:
         varied = [at_point(chosen, point) for point in manifest.points()]
-        if overwrite:  # A refusal must not cost the results in `out`.
-            check_can_emulate(varied, sources)
-        choose = None if factor else partial(slowdown_for, varied, sources, manifest.seeds[0])
+        if overwrite or not running.in_real_time:  # A refusal must not cost the results in `out`.
+            running.check(varied, sources)
+        if running.in_real_time and not factor:
+            choose = partial(slowdown_for, varied, sources, manifest.seeds[0])
     with running.runner() as runner:
         return conduct(
             manifest, chosen, sources, runner, out, overwrite, progress, running.repeat_untrusted, choose
@@ -103,19 +131,21 @@ def compare(
     emulate: bool = False,
     repeat_untrusted: bool = False,
     slowdown: float | str = "auto",
+    clock: Clock = "real",
     out: str | Path | None = None,
     overwrite: bool = False,
     jobs: int | None = None,
+    scheduler: str | None = None,
     progress: Progress | None = None,
     command: str | None = None,
 ) -> Study:
     """Run each policy on each seed. `seeds` lists them, or counts them from the scenario's own:
-    10 by default, or 3 when emulated. All emulations play at one `slowdown`.
+    10 by default, or 3 when emulated. All emulations play by one `clock`, and at one `slowdown`.
 
     An `out` that holds the same comparison is resumed. A run that fails is marked in `Study.runs`.
     `command` is kept in the study, to say how it was started.
     """
-    running = RunOptions(emulate, repeat_untrusted, slowdown, jobs)
+    running = RunOptions(emulate, repeat_untrusted, slowdown, jobs, scheduler, clock)
     return _carry_out(
         "comparison", scenario, policies, seeds, running, out, overwrite, progress, command, baseline
     )
@@ -131,6 +161,7 @@ def sweep(
     emulate: bool = False,
     repeat_untrusted: bool = False,
     slowdown: float | str = "auto",
+    clock: Clock = "real",
     out: str | Path | None = None,
     overwrite: bool = False,
     jobs: int | None = None,
@@ -140,14 +171,15 @@ def sweep(
 ) -> Study:
     """A comparison at every combination of `parameters`, such as {"requests.zipf": [0.4, 1.2]}.
 
-    Simulations run on this machine's cores, or on the Dask cluster whose address is `scheduler`.
+    Simulations, and emulations in virtual time, run on this machine's cores, or on the Dask cluster whose
+    address is `scheduler`.
     """
     if not parameters:
         raise InputError("a sweep needs something to vary, as in --vary requests.zipf=0.4,0.8,1.2")
     for key, values in parameters.items():
         if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
             raise InputError(f"{key}: {values!r} is one value; give a list of them")
-    running = RunOptions(emulate, repeat_untrusted, slowdown, jobs, scheduler)
+    running = RunOptions(emulate, repeat_untrusted, slowdown, jobs, scheduler, clock)
     return _carry_out(
         "sweep", scenario, policies, seeds, running, out, overwrite, progress, command, baseline, parameters
     )

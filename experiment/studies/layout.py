@@ -11,7 +11,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from cellcache.experiment.results.folders import slug
-from cellcache.experiment.results.recorder import FORMAT, Mode
+from cellcache.experiment.results.recorder import FORMAT, Clock, Mode
 
 MAX_RUNS = 100_000
 ERROR_FILE = "error.txt"
@@ -51,6 +51,8 @@ class Manifest(BaseModel):
     parameters: dict[str, list[Any]] = {}
     slowdown: float | None = Field(default=None, ge=1)
     """The one at which all the runs of an emulated study play. One that began without it plays at 1."""
+    clock: Clock = "real"
+    """The one by which all the runs of an emulated study play."""
     fingerprints: dict[str, str] = {}
     """Of everything that the stored runs depend on. A study resumes only while they hold."""
     sources: dict[str, HeldPolicy] = {}

@@ -3,7 +3,7 @@
 import math
 from importlib.metadata import version
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from cellcache.controller.policies.registry import load_policy
 from cellcache.experiment.results.metrics import lookup
@@ -13,7 +13,6 @@ from cellcache.experiment.studies.intervals import paired
 from cellcache.experiment.studies.kinds import RunOptions
 from cellcache.experiment.studies.layout import HeldPolicy, held_folder, point_folder, point_text
 from cellcache.experiment.studies.manifest import BY_NAME, VERSION, check_runs, fingerprints_of
-from cellcache.experiment.studies.runners.emulated import check_can_emulate
 from cellcache.experiment.studies.study import Study, by_seed, metrics_of, read_study
 from cellcache.topology.errors import InputError
 from cellcache.topology.scenario.loading import with_settings
@@ -55,7 +54,7 @@ def rerun(
         and Path(out, "study.json").exists()
     ):
         raise InputError(f"--out {out} is the study that is to be repeated; choose another folder")
-    running = RunOptions(manifest.mode == "emulated", jobs=jobs, scheduler=scheduler)
+    running = RunOptions(manifest.mode == "emulated", jobs=jobs, scheduler=scheduler, clock=manifest.clock)
     sources, scenarios = _sources(original), held_scenarios(folder, manifest)
     policies = [held_source(folder, name, policy) for name, policy in sources.items()]
     if library is not None:
@@ -76,8 +75,7 @@ def rerun(
         check_runs(scenario, place, policies)
     for policy in policies:
         load_policy(policy)
-    if running.emulate:
-        check_can_emulate([scenarios[point_folder(point)] for point in manifest.points()], policies)
+    running.check([scenarios[point_folder(point)] for point in manifest.points()], policies)
     changes = {
         "sources": sources,
         "fingerprints": manifest.fingerprints | {VERSION: version("cellcache")},
@@ -105,12 +103,18 @@ def _same(first: float | None, second: float | None) -> bool:
     return math.isclose(first, second, rel_tol=1e-9, abs_tol=1e-12)
 
 
+def _has(summary: dict[str, Any], key: str) -> bool:
+    """Later versions add metrics, and add figures to those that there are."""
+    metric, _, figure = key.partition(".")
+    return metric in summary and (metric != "wait_ms" or figure in summary[metric])
+
+
 def _of_runs(original: Study, again: Study) -> Differences:
     compared, unequal = 0, []
     keys = [key for key in original.metric_keys() if not key.startswith("solve_ms")]
     for before, after in zip(original.runs, again.runs, strict=True):
         for key in keys if before.summary else ():
-            if before.summary and key.partition(".")[0] in before.summary:  # Later versions add metrics.
+            if before.summary and _has(before.summary, key):
                 was, now = lookup(before.summary, key), lookup(after.summary or {}, key)
                 compared += was is not None or now is not None
                 if not _same(was, now):

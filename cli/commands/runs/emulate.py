@@ -3,8 +3,21 @@ from typing import Annotated, Literal
 import typer
 
 from cellcache.cli import options
+from cellcache.topology.errors import InputError
 
 DEFAULT_PORT = 8080
+
+
+def _refuse_in_virtual_time(hold: bool, slowdown: float | None, port: int | None) -> None:
+    """`slowdown` is None for auto, which finds that none is needed."""
+    if hold:
+        raise InputError(
+            "--hold: nobody can visit a network in virtual time; use --clock real to work on one"
+        )
+    if slowdown not in (None, 1):
+        raise InputError("--slowdown: virtual time always waits for the machine; leave --slowdown out")
+    if port is not None:
+        raise InputError("--port: virtual time has no dashboard; leave --port out, or use --clock real")
 
 
 def emulate(
@@ -37,9 +50,11 @@ def emulate(
             metavar="N|auto", help="Run N times slower than real time. auto takes the least that will hold."
         ),
     ] = "1",
+    clock: options.ClockOption = "real",
 ) -> None:
-    """Run a scenario on a real emulated network. Needs root."""
+    """Run a scenario on a real emulated network. In real time it needs root."""
     from cellcache.cli.printing import say
+    from cellcache.cli.virtual import emulate_in_guest
     from cellcache.controller.planning.estimators import estimator_of
     from cellcache.controller.policies.registry import policy_in, unlabelled
     from cellcache.controller.process.arguments import check_runtime
@@ -48,10 +63,10 @@ def emulate(
     from cellcache.emulation.licence import check_licence
     from cellcache.emulation.preflight import check_fit, check_machine, check_players
     from cellcache.emulation.run.auto_slowdown import choose_slowdown
-    from cellcache.emulation.run.job import Job
+    from cellcache.emulation.run.job import Datapath, Job
     from cellcache.emulation.run.launcher import launch
-    from cellcache.experiment.results.recorder import prepare_folder
-    from cellcache.topology.errors import InputError
+    from cellcache.emulation.virtual.needs import check_can_play_in_guest
+    from cellcache.experiment.results.recorder import claimed_folder
     from cellcache.topology.scenario.loading import for_policy
     from cellcache.topology.scenario.summary import library_warnings
     from cellcache.topology.world.world import World
@@ -62,12 +77,21 @@ def emulate(
     factor = parse_slowdown(slowdown)
     estimator_of(chosen.probes.estimator)
     check_runtime(runtime)
-    found = check_machine(None if datapath == "auto" else datapath, capture)
-    check_fit(world)
-    check_players(chosen, factor)
-    check_licence(chosen, unlabelled(policy))
+    if clock == "virtual":
+        _refuse_in_virtual_time(hold, factor, port)
+        check_can_play_in_guest(world, capture)
+        found: Datapath = "kernel" if datapath == "auto" else datapath
+    else:
+        found = check_machine(None if datapath == "auto" else datapath, capture)
+        check_fit(world)
+        check_players(chosen, factor)
+    check_licence(chosen, unlabelled(policy), clock)
     for warning in library_warnings(world) if world.media else ():
         say(f"warning: {warning}", "yellow")
+    if clock == "virtual":
+        with claimed_folder(out, chosen, policy, overwrite) as results:
+            job = Job(chosen, policy, results, found, runtime, capture=capture, log_paths=paths)
+            raise typer.Exit(emulate_in_guest(job))
     listener = url = None
     if dashboard:
         try:
@@ -77,12 +101,12 @@ def emulate(
                 raise
             listener = access.listen(listen, 0, "--port")
         url = access.address_to_open(listener, token)
-    results = prepare_folder(out, chosen, policy, overwrite)
-    if factor is None:
-        factor = choose_slowdown(Job(chosen, policy, results, found, runtime), say)
-        say(f"Chose --slowdown {factor:g}{', which is real time' if factor == 1 else ''}.", "bold")
-    job = Job(chosen, policy, results, found, runtime, hold, capture, token, url, factor, log_paths=paths)
-    raise typer.Exit(launch(job, listener, "cellcache.cli.emulate_init"))
+    with claimed_folder(out, chosen, policy, overwrite) as results:
+        if factor is None:
+            factor = choose_slowdown(Job(chosen, policy, results, found, runtime), say)
+            say(f"Chose --slowdown {factor:g}{', which is real time' if factor == 1 else ''}.", "bold")
+        job = Job(chosen, policy, results, found, runtime, hold, capture, token, url, factor, log_paths=paths)
+        raise typer.Exit(launch(job, listener, "cellcache.cli.emulate_init"))
 
 
 def register(app: typer.Typer) -> None:

@@ -2,13 +2,21 @@
 
 import typer
 
-from cellcache.cli.options import EventsOption, OverwriteOption, ScenarioArgument, SetOption, chosen_scenario
+from cellcache.cli.options import (
+    ClockOption,
+    EventsOption,
+    OverwriteOption,
+    ScenarioArgument,
+    SetOption,
+    chosen_scenario,
+)
 from cellcache.cli.study_options import (
     BaselineOption,
     EmulateOption,
     JobsOption,
     PoliciesOption,
     RepeatOption,
+    SchedulerOption,
     SeedsOption,
     SlowdownOption,
     StudyOutOption,
@@ -28,16 +36,18 @@ def register(app: typer.Typer) -> None:
         emulate: EmulateOption = False,
         repeat_untrusted: RepeatOption = False,
         slowdown: SlowdownOption = "auto",
+        clock: ClockOption = "real",
         events: EventsOption = None,
         assignments: SetOption = None,
         out: StudyOutOption = None,
         overwrite: OverwriteOption = False,
         jobs: JobsOption = None,
+        scheduler: SchedulerOption = None,
     ) -> None:
         """Run policies on the same seeds, and compare them with paired confidence intervals."""
         from cellcache.experiment.studies import kinds
 
-        announce_rehearsal(emulate, slowdown, out, overwrite)
+        announce_rehearsal(emulate and clock == "real", slowdown, out, overwrite)
         carry_out(
             lambda progress: kinds.compare(
                 chosen_scenario(scenario, assignments, events=events),
@@ -47,9 +57,11 @@ def register(app: typer.Typer) -> None:
                 emulate=emulate,
                 repeat_untrusted=repeat_untrusted,
                 slowdown=slowdown,
+                clock=clock,
                 out=out,
                 overwrite=overwrite,
                 jobs=jobs,
+                scheduler=scheduler,
                 progress=progress,
                 command=typed_command(),
             )

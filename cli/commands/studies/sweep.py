@@ -1,11 +1,17 @@
 """cellcache sweep"""
 
-import logging
 from typing import Annotated, Any
 
 import typer
 
-from cellcache.cli.options import EventsOption, OverwriteOption, ScenarioArgument, SetOption, chosen_scenario
+from cellcache.cli.options import (
+    ClockOption,
+    EventsOption,
+    OverwriteOption,
+    ScenarioArgument,
+    SetOption,
+    chosen_scenario,
+)
 from cellcache.cli.study_options import (
     BaselineOption,
     EmulateOption,
@@ -55,6 +61,7 @@ def register(app: typer.Typer) -> None:
         emulate: EmulateOption = False,
         repeat_untrusted: RepeatOption = False,
         slowdown: SlowdownOption = "auto",
+        clock: ClockOption = "real",
         events: EventsOption = None,
         assignments: SetOption = None,
         out: StudyOutOption = None,
@@ -65,9 +72,7 @@ def register(app: typer.Typer) -> None:
         """Run parameters × policies × seeds into one tidy table and a report."""
         from cellcache.experiment.studies import kinds
 
-        # Dask logs a traceback for a lost scheduler, which the sweep reports in its own words.
-        logging.getLogger("distributed.client").addFilter(lambda record: not record.exc_info)
-        announce_rehearsal(emulate, slowdown, out, overwrite)
+        announce_rehearsal(emulate and clock == "real", slowdown, out, overwrite)
         carry_out(
             lambda progress: kinds.sweep(
                 chosen_scenario(scenario, assignments, events=events),
@@ -78,6 +83,7 @@ def register(app: typer.Typer) -> None:
                 emulate=emulate,
                 repeat_untrusted=repeat_untrusted,
                 slowdown=slowdown,
+                clock=clock,
                 out=out,
                 overwrite=overwrite,
                 jobs=jobs,

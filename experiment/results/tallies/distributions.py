@@ -20,6 +20,12 @@ def spread(values: Floats) -> dict[str, Any]:
     return {"mean": mean(values.data), **{f"p{level}": at for level, at in zip(levels, found, strict=True)}}
 
 
+def wait_distribution(waits_ms: Floats) -> dict[str, Any]:
+    """TCP's shortest time-out is 200 ms. The few waits that meet one can make up most of the mean."""
+    long_share = int((waits_ms >= 200).sum()) / len(waits_ms) if len(waits_ms) else None
+    return {**distribution(waits_ms), "over_200ms": long_share}
+
+
 def distribution(samples_ms: Floats) -> dict[str, Any]:
     """An unanswered sample has no place in a mean or a percentile, but counts against `under_10ms`."""
     answered = samples_ms[np.isfinite(samples_ms)]

@@ -1,62 +1,32 @@
-"""Runs jobs as emulations, one at a time, since two at once would spoil each other's timings."""
+"""Runs jobs as emulations in real time, one at a time, since two at once would spoil each other's timings."""
 
 import os
-import signal
-import subprocess
 from collections.abc import Generator, Sequence
 from contextlib import suppress
 from itertools import product
 from pathlib import Path
+from signal import SIGTERM
 
-from cellcache.controller.child_process import python_command
 from cellcache.controller.policies.registry import policy_name, unlabelled
 from cellcache.emulation.licence import check_licence
 from cellcache.emulation.preflight import check_fit, check_machine, check_players
 from cellcache.emulation.run.auto_slowdown import choose_slowdown
 from cellcache.emulation.run.job import Job as Emulation
 from cellcache.experiment.results.clearing import clear_run, remove_files
-from cellcache.experiment.results.folders import give_to_caller, make_folder
+from cellcache.experiment.results.folders import make_folder
 from cellcache.experiment.studies.layout import ERROR_FILE
+from cellcache.experiment.studies.runners.command import emulate
 from cellcache.experiment.studies.runners.job import JobResult, StudyJob, saved
 from cellcache.topology.errors import InputError, RunError
 from cellcache.topology.scenario.loading import for_policy, with_settings
 from cellcache.topology.scenario.spec import Scenario
 from cellcache.topology.world.world import World
 
-_CLEAN_UP_S = 60
-_ENDING_WITH_US = ["setpriv", "--pdeathsig", "TERM"]  # Even if we are killed outright.
-
-
-def _wait(command: list[str], log: Path) -> int:
-    with log.open("wb") as output:
-        # In its own session it is told to stop once, from us, and can take its network down in peace.
-        process = subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, stdout=output, stderr=output, start_new_session=True
-        )
-    try:
-        return process.wait()
-    except BaseException:
-        process.send_signal(signal.SIGTERM)  # A job that a script put in the background ignores SIGINT.
-        try:
-            process.wait(_CLEAN_UP_S)
-        finally:
-            process.kill()
-        raise
-    finally:
-        give_to_caller(log)
-
-
-def _complaint(log: Path) -> str:
-    """The command's own error message, else its last line."""
-    text = log.read_text(encoding="utf-8", errors="replace").strip()
-    _, found, message = f"\n{text}".rpartition("\ncellcache: ")
-    return message[:2000] if found else text.rpartition("\n")[2]
-
 
 def _require_root() -> None:
     """`emulate` would say so too, but would offer its own command as the cure."""
     if os.geteuid() != 0:
-        raise InputError("an emulation needs root; run the same command with sudo")
+        raise InputError("an emulation needs root; run the same command with sudo, or with --clock virtual")
 
 
 def check_can_emulate(scenarios: Sequence[Scenario], policies: Sequence[str]) -> None:
@@ -94,12 +64,11 @@ def run_emulated(jobs: Sequence[StudyJob]) -> Generator[tuple[StudyJob, JobResul
         clear_run(job.folder)
         remove_files(job.folder, [ERROR_FILE])
         make_folder(job.folder.parent)
-        options = ["--policy", job.policy, "--seed", str(scenario.seed), "--out", str(job.folder)]
-        options += ["--slowdown", repr(job.slowdown)]
         with saved(scenario) as path:
-            command = python_command("cellcache.cli", "emulate", str(path), "--no-dashboard")
-            status = _wait([*_ENDING_WITH_US, *command, *options], log)
+            # Not SIGINT, which a job that a script put in the background ignores.
+            options = ["--slowdown", repr(job.slowdown)]
+            status, complaint = emulate(path, job.policy, job.folder, options, log, SIGTERM)
         if status == 2:  # Bad input or a missing prerequisite would stop every other run too.
-            raise InputError(f"{_complaint(log)} (from `emulate`; its output is in {log})")
-        error = f"`emulate` ended with status {status}: {_complaint(log)} (see {log})" if status else None
+            raise InputError(f"{complaint} (from `emulate`; its output is in {log})")
+        error = f"`emulate` ended with status {status}: {complaint} (see {log})" if status else None
         yield job, JobResult(error=error)

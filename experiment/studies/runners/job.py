@@ -8,8 +8,10 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from signal import SIGKILL
 
 from cellcache.controller.policies.registry import unlabelled
+from cellcache.experiment.studies.runners.command import emulate
 from cellcache.topology.errors import InputError, InputWarning, RunError
 from cellcache.topology.scenario.loading import load_scenario, save_scenario, with_settings
 from cellcache.topology.scenario.spec import Scenario
@@ -26,6 +28,8 @@ class StudyJob:
     policy: str
     folder: Path
     slowdown: float = 1
+    virtual: bool = False
+    """It is an emulation in virtual time."""
 
     def policy_files(self) -> dict[str, bytes]:
         """All that is in the study's folder for the policy."""
@@ -61,11 +65,17 @@ def packed(scenario: Scenario) -> dict[str, bytes]:
         return _contents(path.parent)
 
 
+def _emulate(job: StudyJob, out: Path) -> JobResult:
+    log = out.with_name("emulate.log")
+    with saved(job.resolved()) as scenario:
+        status, complaint = emulate(scenario, job.policy, out, ["--clock", "virtual"], log, SIGKILL)
+    files = {**_contents(out), "logs/emulate.log": log.read_bytes()}
+    return JobResult(files, complaint.replace(str(out), str(job.folder)) if status else None)
+
+
 def run_job(job: StudyJob, inputs: Mapping[str, bytes] | None = None) -> JobResult:
     """On another machine, `inputs` are the packed scenario and, under policy/, the files of the policy."""
     try:
-        from cellcache.experiment.simulator.simulation import simulate
-
         warnings.simplefilter("ignore", InputWarning)  # The study has given them, once.
 
         with tempfile.TemporaryDirectory(prefix="cellcache-") as scratch:
@@ -78,6 +88,10 @@ def run_job(job: StudyJob, inputs: Mapping[str, bytes] | None = None) -> JobResu
                     policy = policy.removesuffix(source) + str(Path(scratch, "policy", Path(source).name))
                 job = replace(job, scenario=load_scenario(Path(scratch, "scenario.yaml")), policy=policy)
             out = Path(scratch, "results")
+            if job.virtual:
+                return _emulate(job, out)
+            from cellcache.experiment.simulator.simulation import simulate
+
             simulate(job.resolved(), job.policy, out)
             return JobResult(_contents(out))
     except (InputError, RunError) as error:

@@ -73,7 +73,7 @@ def test_two_studies_cannot_share_a_folder(tmp_path):
         study(tmp_path, overwrite=True)
         yield
 
-    with pytest.raises(InputError, match="another study is running"):
+    with pytest.raises(InputError, match="another study or run is running"):
         study(tmp_path, runner=second)
 
 
