@@ -16,6 +16,7 @@ from cellcache.controller.service.reports import Overloaded
 from cellcache.controller.web import views
 from cellcache.controller.web.server import body, new_app
 from cellcache.topology.errors import InputError
+from cellcache.topology.scenario.probes import ProbesSpec
 from cellcache.topology.schema import Id, Model
 
 MOST_WAITING = 128
@@ -56,6 +57,8 @@ def _add_watching(app: Flask, loops: ServiceLoops) -> None:
     def inventory() -> Json:
         # Older agents refuse a key that they do not know, so they are sent none that they can do without.
         unused: dict[str, Any] = {"table": True, "on_demand": True}
+        if service.inventory.probes == ProbesSpec():
+            unused["probes"] = True
         if not service.inventory.library:
             unused["library"] = True
         if not any(server.host_address for server in service.inventory.servers):
