@@ -3,9 +3,9 @@
 Bad input raises InputError, and a run that cannot finish raises RunError.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import get_args
+from typing import Any, get_args
 
 from cellcache.controller.outcomes import Outcomes
 from cellcache.controller.plan import Context, Method, Options, Plan, Solver
@@ -80,6 +80,7 @@ def solve(
     method: Method = "exact",
     solver: Solver = "highs",
     deadline_ms: float | None = None,
+    params: Mapping[str, Any] | None = None,
 ) -> Plan:
     """One plan for one snapshot, checked against every constraint."""
     for name, value, choices in (("method", method, get_args(Method)), ("solver", solver, get_args(Solver))):
@@ -88,6 +89,6 @@ def solve(
     if deadline_ms is not None and not 0 < deadline_ms < float("inf"):
         raise InputError(f"deadline_ms is {deadline_ms}; give a positive number, or None for no deadline")
     problem = snapshot if isinstance(snapshot, Snapshot) else load_snapshot(snapshot)
-    chosen, options = load_policy(str(policy)), Options(method, solver, deadline_ms)
+    chosen, options = load_policy(str(policy), params), Options(method, solver, deadline_ms)
     chosen.warm_up(options)
     return checked_plan(chosen, problem, Context(options))

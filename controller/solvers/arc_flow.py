@@ -14,6 +14,8 @@
     y[r, i] ≤ x[r, i, u] for a station i             non-cooperative only                (8)
     Σᵢ z[k, i] ≤ 1, the origin included              `single_copy` only
 
+`rtt_weight`, which is 1 in the paper, multiplies the second sum of (1).
+
 docs/internals/model.md says where and why this departs from the printed equations. It is the reference
 for the other methods, so it is built from the snapshot itself and uses none of their shortest paths.
 """
@@ -83,7 +85,7 @@ class ArcFlow:
                 continue
             last = link.head == request.user
             strain = content.min_throughput_mbps * link.rtt_ms / 1000 / content.buffer_mbit
-            cost = strain if costs.by_rtt else float(costs.cooperative or last)  # (1), (9)
+            cost = costs.rtt_weight * strain if costs.by_rtt else float(costs.cooperative or last)  # (1), (9)
             arrives = ("user", r) if last else ("flow", r, link.head)
             x = program.column(("x", r, link.tail, link.head), cost, {("flow", r, link.tail): -1, arrives: 1})
             dearest_into[link.head] = max(cost, dearest_into.get(link.head, 0.0))

@@ -18,6 +18,8 @@ ROUNDING = 1 + 1e-12
 ALL_MOVES = 4e-7
 """What it costs to move every request to another source: enough to break ties, and within the tolerance."""
 
+_LEAST_COST_A_MS = 1e-100
+
 
 @dataclass(frozen=True)
 class Costs:
@@ -27,6 +29,8 @@ class Costs:
     """A link costs its strain. Otherwise it costs 1."""
     cooperative: bool
     """Any station may be a source. Otherwise only one linked to the user, and a route costs 1 in all."""
+    rtt_weight: float = 1.0
+    """A factor on a strain's cost. Which links are usable does not depend on it."""
 
 
 class Graph(NamedTuple):
@@ -48,6 +52,7 @@ class Graph(NamedTuple):
     radio_length: Floats  # a link's length is its RTT, or 1 for a policy that counts links
     in_force: Ints  # by request, the source that it has now, or -1
     move_cost: float  # what any other source adds to its cost
+    dearest_link: float  # no usable link costs more
     by_rtt: bool
     cooperative: bool
     single_copy: bool
@@ -67,9 +72,10 @@ class NamedGraph:
         return len(self.sources) - 1
 
 
-def _strain_a_ms(content: Content) -> float:
-    """Finite even for a vanishing buffer, so that a link of no delay has no strain."""
-    return min(content.min_throughput_mbps / content.buffer_mbit / 1000, sys.float_info.max)
+def _cost_a_ms(content: Content, weight: float) -> float:
+    """Finite, so that a link of no delay is free, and above 0, so that a missing path stays infinite."""
+    strain = min(content.min_throughput_mbps / content.buffer_mbit / 1000, sys.float_info.max)
+    return min(max(weight * strain, _LEAST_COST_A_MS), sys.float_info.max)
 
 
 def index(snapshot: Snapshot, costs: Costs, in_force: Mapping[str, Route]) -> NamedGraph:
@@ -112,7 +118,7 @@ def index(snapshot: Snapshot, costs: Costs, in_force: Mapping[str, Route]) -> Na
         wire_rtt_ms=wired[:, 2].copy(),
         size_mb=np.array([content.size_mb for content in contents], np.float64),
         rate=np.array(
-            [_strain_a_ms(content) if costs.by_rtt else 1 for content in contents],
+            [_cost_a_ms(content, costs.rtt_weight) if costs.by_rtt else 1 for content in contents],
             np.float64,
         ),
         limit_ms=rtts[np.searchsorted(rtts, slowest, side="right") - 1],
@@ -126,6 +132,7 @@ def index(snapshot: Snapshot, costs: Costs, in_force: Mapping[str, Route]) -> Na
         ),
         in_force=np.array([number.get(route[0], -1) if route else -1 for route in routes], np.int32),
         move_cost=ALL_MOVES / max(1, len(requests)),
+        dearest_link=float(costs.rtt_weight) if costs.by_rtt else 1.0,
         by_rtt=costs.by_rtt,
         cooperative=costs.cooperative,
         single_copy=snapshot.single_copy,

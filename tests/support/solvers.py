@@ -86,7 +86,7 @@ def cells(seed, smalls=30, requests=45, contents=100, **rest):
     )
 
 
-def route_cost(snapshot, policy, content, route):
+def route_cost(snapshot, policy, content, route, weight=1):
     storage = {station.id: station.storage_mb for station in snapshot.stations}
     storage[snapshot.origin] = sum(each.size_mb for each in snapshot.contents)
     rtt = {(link.tail, link.head): link.rtt_ms for link in snapshot.links}
@@ -95,7 +95,7 @@ def route_cost(snapshot, policy, content, route):
     ]
     if max(strains) > 1 or (policy == "non-cooperative" and route[0] != snapshot.origin and len(route) > 2):
         return None
-    links = {"network-aware": sum(strains), "multi-hop": len(strains), "non-cooperative": 1}[policy]
+    links = {"network-aware": weight * sum(strains), "multi-hop": len(strains), "non-cooperative": 1}[policy]
     return 1 - content.size_mb / storage[route[0]] + links
 
 
@@ -139,13 +139,15 @@ def brute_force(snapshot, policy):
     )
 
 
-def checked(snapshot, policy="network-aware", *options, **named):
+def checked(snapshot, policy="network-aware", *options, weight=1, **named):
     """A plan that is valid, whose objective is what its routes cost, and that explains its rejections."""
-    plan = POLICIES[policy].plan(snapshot, Context(Options(*options, **named)))
+    plan = POLICIES[policy].plan(snapshot, Context(Options(*options, **named), params={"rtt_weight": weight}))
     assert violations(snapshot, plan) == []
     contents = {content.id: content for content in snapshot.contents}
     served = [request for request in snapshot.requests if request.id in plan.routes]
-    total = sum(route_cost(snapshot, policy, contents[each.content], plan.routes[each.id]) for each in served)
+    total = sum(
+        route_cost(snapshot, policy, contents[each.content], plan.routes[each.id], weight) for each in served
+    )
     assert abs(total - plan.objective) < 1e-7
     assert 0 <= plan.bound <= plan.objective
     assert set(plan.reasons) == set(plan.rejected)

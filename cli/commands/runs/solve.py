@@ -41,6 +41,10 @@ def solve(
     export: Annotated[
         Path | None, typer.Option(help="Write the arc-flow model to this .lp or .mps file, and do not solve.")
     ] = None,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="params.NAME=VALUE", help="Set one of the policy's parameters."),
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the whole plan as JSON.")] = False,
 ) -> None:
     """Plan one snapshot: where to place each content, and how to route each request."""
@@ -50,9 +54,9 @@ def solve(
 
     if deadline_ms is not None and not 0 < deadline_ms < float("inf"):
         raise InputError(f"--deadline-ms is {deadline_ms:g}; give a positive number, or leave it out")
-    loaded = load_snapshot(snapshot)
+    loaded, params = load_snapshot(snapshot), _params(assignments or [])
     if export is not None:
-        _export(loaded, policy, export)
+        _export(loaded, policy, params, export)
         console(stderr=True).print(f"Wrote {export}", soft_wrap=True)
         return
     if (
@@ -65,14 +69,26 @@ def solve(
         )
     # What a user's policy prints must not end up in the JSON.
     with redirect_stdout(sys.stderr):
-        plan = _plan(loaded, policy, Options(method, solver, deadline_ms))
+        plan = _plan(loaded, policy, params, Options(method, solver, deadline_ms))
     if as_json:
         print(json.dumps(_document(plan)))
     else:
         _print(loaded, plan)
 
 
-def _plan(snapshot: "Snapshot", source: str, options: "Options") -> "Plan":
+def _params(assignments: list[str]) -> dict[str, Any]:
+    from cellcache.topology.scenario.loading import parse_settings
+
+    settings = parse_settings(assignments)
+    for key in settings:
+        if not key.startswith("params."):
+            raise InputError(
+                f"--set {key}: a snapshot has no such key; set params.NAME, as in params.rtt_weight"
+            )
+    return {key.removeprefix("params."): value for key, value in settings.items()}
+
+
+def _plan(snapshot: "Snapshot", source: str, params: dict[str, Any], options: "Options") -> "Plan":
     from rich.progress import Progress, SpinnerColumn, TextColumn
 
     from cellcache.cli.printing import console
@@ -80,7 +96,7 @@ def _plan(snapshot: "Snapshot", source: str, options: "Options") -> "Plan":
     from cellcache.controller.planning.decide import blaming, checked_plan
     from cellcache.controller.policies.registry import load_policy
 
-    policy, stderr = load_policy(source), console(stderr=True)
+    policy, stderr = load_policy(source, params), console(stderr=True)
     columns = SpinnerColumn(), TextColumn("Loading the solver. The first time, compiling it takes some 20 s.")
     with Progress(*columns, console=stderr, transient=True, disable=not stderr.is_terminal) as spinner:
         spinner.add_task("")
@@ -100,14 +116,17 @@ def _interruptible() -> Iterator[None]:
         signal.signal(signal.SIGINT, before)
 
 
-def _export(snapshot: "Snapshot", source: str, path: Path) -> None:
+def _export(snapshot: "Snapshot", source: str, params: dict[str, Any], path: Path) -> None:
     from cellcache.controller.planning.decide import blaming
+    from cellcache.controller.policies import network_aware
     from cellcache.controller.policies.extended_ilp import PAPER_COSTS, ExtendedIlp
     from cellcache.controller.policies.registry import load_policy, unlabelled
     from cellcache.controller.solvers import ilp
 
-    policy = load_policy(source)
-    if unlabelled(source) in PAPER_COSTS:
+    policy = load_policy(source, params)
+    if unlabelled(source) == "network-aware":
+        ilp.export(snapshot, network_aware.costs(policy.params), path)
+    elif unlabelled(source) in PAPER_COSTS:
         ilp.export(snapshot, PAPER_COSTS[unlabelled(source)], path)
     elif isinstance(extended := inspect.unwrap(policy.plan), ExtendedIlp):
         with blaming(policy):

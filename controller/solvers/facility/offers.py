@@ -37,7 +37,7 @@ class Offers(NamedTuple):
 
 def _rejection_penalty(graph: Graph) -> float:
     """More than all the routes of any plan cost, so that serving one more request always pays."""
-    links: float = len(graph.storage_mb) if graph.cooperative else 1
+    links = graph.dearest_link * (len(graph.storage_mb) if graph.cooperative else 1)
     if graph.by_rtt and len(graph.rate):
         longest_ms = graph.wire_rtt_ms[graph.wire_rtt_ms <= graph.limit_ms[-1]].sum()
         longest_ms += graph.radio_length.max(initial=0)
