@@ -20,6 +20,7 @@ MAX_STATIONS = 20_000
 MAX_USERS = 100_000
 MAX_OPEN_REQUESTS = 1_000_000
 MAX_HOST_CHOICES = 50_000_000
+MAX_DISTANCES = 10_000_000
 
 _RESERVED = {ORIGIN, "cdn", "lo", "medium", "eth0", "ovs-netdev", "ovs-system"}
 
@@ -88,7 +89,7 @@ def _user(place: str, name: str, scenario: Scenario) -> None:
         )
 
 
-def _users(scenario: Scenario) -> None:
+def _users(scenario: Scenario, cells: int) -> None:
     spec = scenario.users
     _at_most("users.count", spec.count, MAX_USERS, "users")
     if len(spec.positions) > spec.count:
@@ -96,6 +97,10 @@ def _users(scenario: Scenario) -> None:
             f"users.positions: {len(spec.positions)} positions for {spec.count} users; "
             "raise users.count or remove positions"
         )
+    if spec.mobility == "random-cells":
+        _at_most("users.mobility", spec.count * cells, MAX_DISTANCES, "pairs of a user and a cell")
+        if spec.positions:
+            raise ValueError("users.positions: under random-cells, users have no positions; set it to []")
     if spec.mobility == "trace" and not spec.trace:
         raise ValueError("users.mobility is trace, but users.trace names no file; name one")
     if spec.trace:
@@ -113,6 +118,14 @@ def _radio(scenario: Scenario) -> None:
         raise ValueError(f"{key}: the doubling model has no rates; choose another model")
     if radio.trace:
         read_rate_traces(radio.trace)
+
+
+def _probes(scenario: Scenario) -> None:
+    if scenario.probes.estimator.endswith(".py"):
+        try:
+            compiled(scenario.probes.estimator, "estimator")
+        except InputError as error:
+            raise ValueError(f"probes.estimator: {error}") from None
 
 
 def _viewers(scenario: Scenario) -> None:
@@ -231,11 +244,10 @@ def check_scenario(scenario: Scenario, place: str) -> None:
             )
         _radio(scenario)
         _viewers(scenario)
-        if scenario.probes.estimator.endswith(".py"):
-            compiled(scenario.probes.estimator, "estimator")
+        _probes(scenario)
         sites, links = _network(scenario)
         stations = {site.id for site in sites}
-        _users(scenario)
+        _users(scenario, sum(site.radius_m > 0 for site in sites))
         _requests(scenario, _library(scenario, stations))
         _schedules(scenario, stations, links)
     except ValueError as error:

@@ -98,7 +98,7 @@ class UsersSpec(Model):
     count: AtLeastOne = 200
     positions: tuple[tuple[Metres, Metres], ...] = ()
     """Where the first users start. The rest start at random, in coverage."""
-    mobility: Literal["walk", "waypoint", "static", "trace"] = "walk"
+    mobility: Literal["walk", "waypoint", "static", "trace", "random-cells"] = "walk"
     step_m: NonNegative = 10
     """The farthest that a user moves in one event."""
     pause_events: Count = 5

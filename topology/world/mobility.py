@@ -7,7 +7,8 @@ import numpy as np
 
 from cellcache.topology.scenario.side_files import MobilityTrace, read_mobility
 from cellcache.topology.scenario.spec import Scenario, UsersSpec
-from cellcache.topology.world.radio import Coverage, Points
+from cellcache.topology.world.radio import Coverage, HeldCells, Points
+from cellcache.topology.world.random_cells import random_cells
 
 
 def _walk(points: Points, step_m: float, coverage: Coverage, random: np.random.Generator) -> Iterator[Points]:
@@ -61,7 +62,7 @@ def replay(start: Points, trace: MobilityTrace) -> Iterator[Points]:
         yield points
 
 
-def positions(scenario: Scenario, coverage: Coverage, random: np.random.Generator) -> Iterator[Points]:
+def _positions(scenario: Scenario, coverage: Coverage, random: np.random.Generator) -> Iterator[Points]:
     spec = scenario.users
     start = coverage.random_points(spec.count, random)
     for index, point in enumerate(spec.positions):
@@ -73,3 +74,12 @@ def positions(scenario: Scenario, coverage: Coverage, random: np.random.Generato
     if spec.trace:
         return replay(start, read_mobility(spec.trace))
     return _walk(start, spec.step_m, coverage, random)
+
+
+def movements(
+    scenario: Scenario, coverage: Coverage, random: np.random.Generator
+) -> Iterator[tuple[Points, HeldCells | None]]:
+    """For each event, the users' positions, and their cells if those do not follow from the positions."""
+    if scenario.users.mobility == "random-cells":
+        return random_cells(scenario.users, coverage, random)
+    return zip(_positions(scenario, coverage, random), repeat(None))

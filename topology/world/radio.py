@@ -25,38 +25,46 @@ class RadioLink(NamedTuple):
     rate_mbps: float
 
 
+class HeldCells(NamedTuple):
+    """A row for each user, with its best cells, and its distance to each as a share of that cell's radius.
+    A cell at a share above 1 is not held."""
+
+    cells: NDArray[np.intp]
+    reaches: Points
+
+
 class Coverage:
     def __init__(self, sites: Sequence[LocatedStation], radio: RadioSpec) -> None:
         self._radio = radio
         self._cells = [site for site in sites if site.radius_m > 0]
         self._centres = np.array([(cell.x_m, cell.y_m) for cell in self._cells])
-        self._radii = np.array([cell.radius_m for cell in self._cells])
+        self.radii_m = np.array([cell.radius_m for cell in self._cells])
         # Among cells of one radius the nearest are those that cover, so each radius has its own tree.
-        groups = [np.flatnonzero(self._radii == radius) for radius in np.unique(self._radii)]
+        groups = [np.flatnonzero(self.radii_m == radius) for radius in np.unique(self.radii_m)]
         self._trees = [(group, KDTree(self._centres[group])) for group in groups]
 
-    def _reach(self, points: Points) -> tuple[NDArray[np.intp], Points]:
-        """Each point's best cells, those that cover first, and its distance as a share of their radius."""
+    def _reach(self, points: Points) -> HeldCells:
+        """Each point's best cells, those that cover first."""
         if len(points) * len(self._cells) <= _FEW_PAIRS:
             across, up = (points[:, axis, None] - self._centres[:, axis] for axis in (0, 1))
             distances = np.sqrt(across * across + up * up)
-            cells = np.argsort(distances + _FAR_M * (distances > self._radii), kind="stable")[:, :_KEPT]
-            return cells, distances[np.arange(len(points))[:, None], cells] / self._radii[cells]
+            cells = np.argsort(distances + _FAR_M * (distances > self.radii_m), kind="stable")[:, :_KEPT]
+            return HeldCells(cells, distances[np.arange(len(points))[:, None], cells] / self.radii_m[cells])
         cells, distances = np.empty((len(points), 0), np.intp), np.empty((len(points), 0))
         for group, tree in self._trees:
             near, members = tree.query(points, k=list(range(1, min(_KEPT, len(group)) + 1)))
             cells, distances = np.hstack([cells, group[members]]), np.hstack([distances, near])
             if len(self._trees) > 1:
-                best = np.lexsort((distances, distances > self._radii[cells]))[:, :_KEPT]
+                best = np.lexsort((distances, distances > self.radii_m[cells]))[:, :_KEPT]
                 cells, distances = np.take_along_axis(cells, best, 1), np.take_along_axis(distances, best, 1)
-        return cells, distances / self._radii[cells]
+        return HeldCells(cells, distances / self.radii_m[cells])
 
     def covers(self, points: Points, likely: NDArray[np.intp] | None = None) -> NDArray[np.bool_]:
         """`likely` is a guess at a cell for each point, which saves a search. Wrong guesses are corrected."""
         if likely is None:
             likely = np.zeros(len(points), np.intp)
         across, up = (points - self._centres[likely]).T
-        covered: NDArray[np.bool_] = across * across + up * up < self._radii[likely] ** 2
+        covered: NDArray[np.bool_] = across * across + up * up < self.radii_m[likely] ** 2
         if len(others := np.flatnonzero(~covered)):
             cells, reaches = self._reach(points[others])
             likely[others], covered[others] = cells[:, 0], reaches[:, 0] <= 1
@@ -66,14 +74,21 @@ class Coverage:
         """Each lies in the disc of a random cell."""
         cells = random.integers(len(self._cells), size=count)
         angles = random.uniform(0, 2 * np.pi, count)
-        distances = self._radii[cells] * np.sqrt(random.random(count))
+        return self.points_at(cells, np.sqrt(random.random(count)), angles)
+
+    def points_at(self, cells: NDArray[np.intp], reaches: Points, angles: Points) -> Points:
+        distances = self.radii_m[cells] * reaches
         return np.asarray(
             self._centres[cells] + distances[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
         )
 
     def links(self, points: Points) -> list[tuple[RadioLink, ...]]:
         """Each point's radio links, nearest first."""
-        cells, reaches = (found[:, : self._radio.cells_per_user] for found in self._reach(points))
+        return self.links_to(self._reach(points))
+
+    def links_to(self, held: HeldCells) -> list[tuple[RadioLink, ...]]:
+        most = self._radio.cells_per_user
+        cells, reaches = held.cells[:, :most], held.reaches[:, :most]
         covering = reaches <= 1
         stations = [self._cells[cell].id for cell in cells[covering].tolist()]
         stretch = 1 + reaches[covering]

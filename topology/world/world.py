@@ -12,9 +12,9 @@ from cellcache.topology.media.library import catalogue_of
 from cellcache.topology.scenario.checks import check_scenario
 from cellcache.topology.scenario.spec import Fault, Scenario
 from cellcache.topology.world.background import Direction, background_flows
-from cellcache.topology.world.mobility import positions
+from cellcache.topology.world.mobility import movements
 from cellcache.topology.world.network import build_network
-from cellcache.topology.world.radio import Coverage, Points, RadioLink
+from cellcache.topology.world.radio import Coverage, HeldCells, Points, RadioLink
 from cellcache.topology.world.rules.registry import load_afresh
 from cellcache.topology.world.traced_rates import at_traced_rate, traced_rates
 from cellcache.topology.world.workload import Arrival, arrivals, build_library
@@ -37,6 +37,8 @@ class Event:
     """Every user, with its row of `positions`."""
     traced_mbps: NDArray[np.float64] | None = field(default=None, repr=False)
     """Each user's radio rate, if traces give them."""
+    held: HeldCells | None = field(default=None, repr=False)
+    """Each user's cells, if they do not follow from its position."""
 
     @cached_property
     def cells(self) -> dict[str, tuple[RadioLink, ...]]:
@@ -44,8 +46,12 @@ class Event:
 
     def cells_of(self, users: Sequence[str]) -> dict[str, tuple[RadioLink, ...]]:
         """These users' radio links, nearest first; none when out of coverage."""
-        points = self.positions[[self.user_rows[user] for user in users]]
-        cells = dict(zip(users, self.coverage.links(points), strict=True))
+        rows = [self.user_rows[user] for user in users]
+        if self.held is None:
+            links = self.coverage.links(self.positions[rows])
+        else:
+            links = self.coverage.links_to(HeldCells(self.held.cells[rows], self.held.reaches[rows]))
+        cells = dict(zip(users, links, strict=True))
         if (rates_mbps := self.traced_mbps) is not None:
             cells = {user: at_traced_rate(cells[user], rates_mbps[self.user_rows[user]]) for user in users}
         cells.update({f.target[0]: () for f in self.faults if f.kind == "coverage" and f.target[0] in cells})
@@ -76,7 +82,7 @@ class World:
         """Never ends, because open requests outlast the last event. From then on users still move, but
         nothing arrives and no background flow runs."""
         scenario = self.scenario
-        moves = positions(scenario, self._coverage, self._random(_MOBILITY))
+        moves = movements(scenario, self._coverage, self._random(_MOBILITY))
         contents = [content.id for content in self.contents]
         if scenario.viewers.plays:
             contents = [name for name in contents if self.media[name].ladder] or contents
@@ -89,6 +95,7 @@ class World:
         for index in count():
             faults = [f for f in scenario.faults if f.event <= index < f.event + f.duration_events]
             arriving, background = (next(requests), next(flows)) if index < scenario.events else ([], [])
+            points, held = next(moves)
             yield Event(
-                index, next(moves), arriving, background, faults, self._coverage, user_rows, next(rates)
+                index, points, arriving, background, faults, self._coverage, user_rows, next(rates), held
             )
