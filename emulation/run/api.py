@@ -15,6 +15,7 @@ from flask import Flask, Response, abort, request
 from cellcache.controller.web.server import body, new_app, require_json, serve
 from cellcache.emulation.attach.registry import Running
 from cellcache.emulation.run.play import EmulatedRun
+from cellcache.emulation.run.request_ping import ping_request
 from cellcache.emulation.run.screens import Screens
 from cellcache.topology.schema import Model
 
@@ -85,6 +86,13 @@ def _create(run: EmulatedRun, screens: Screens, token: str | None) -> Flask:
         silent = body(Failure).silent if request.get_data() else False
         conditions.fail(a, b, on=request.method == "PUT", silent=silent)
         return {}
+
+    @app.post("/api/v1/emulation/requests/<request_id>/ping")
+    def ping(request_id: str) -> Json:
+        event = run.event.index
+        if (answer := ping_request(run.testbed, request_id)) is None:
+            abort(404, f"request {request_id!r} is not open; /api/v1/state lists those that are")
+        return {"event": event, **answer}
 
     @app.put("/api/v1/emulation/visitors")
     def visitors() -> Json:
