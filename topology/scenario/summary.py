@@ -19,6 +19,9 @@ from cellcache.topology.scenario.side_files import read_requests
 from cellcache.topology.scenario.spec import Scenario
 from cellcache.topology.world.world import World
 
+ORIGIN_PRICED_LOW = ("network-aware", "non-cooperative")
+"""The policies that a small library keeps from caching. Under multi-hop, a link saved outweighs the price."""
+
 
 def _offered(world: World) -> tuple[float, float]:
     """The mean arrivals an event and the mean traffic in Mbit/s, flash crowds and the schedule aside."""
@@ -89,6 +92,22 @@ def library_warnings(world: World) -> list[str]:
     return found
 
 
+def small_library_warnings(world: World, policy: str | None = None) -> list[str]:
+    """The paper prices a source by the share of it that a content leaves empty, and the origin's size is the
+    library's."""
+    library_mb = sum(content.size_mb for content in world.contents)
+    roomy = [site for site in world.stations if site.storage_mb > library_mb]
+    if not roomy or policy not in (None, *ORIGIN_PRICED_LOW):
+        return []
+    names = ", ".join(site.id for site in roomy[:3]) + (f" and {len(roomy) - 3:,} more" if roomy[3:] else "")
+    return [
+        f"library: all of it is only {library_mb:,.7g} MB, less than the storage of {names}. "
+        "network-aware and non-cooperative price the origin below such a cache, and so may leave it empty; "
+        f"add contents until the library has {max(site.storage_mb for site in roomy):,.7g} MB, or lower that "
+        "storage to the library's size"
+    ]
+
+
 def facts(world: World) -> dict[str, str]:
     scenario = world.scenario
     macros = sum(site.kind == "macro" for site in world.stations)
@@ -139,7 +158,7 @@ def warnings(world: World) -> list[str]:
             f"network: {len(slow):,} links, such as {slow[0].a} to {slow[0].b}, have an RTT above "
             f"{limit_ms:.4g} ms, so no content can use them; raise library.buffer_mbit"
         )
-    found += library_warnings(world)
+    found += library_warnings(world) + small_library_warnings(world)
     rate, traffic_mbps = _offered(world)
     open_requests = rate * scenario.requests.duration_events
     # The budget is for small segments on a large network, where the cost is in requests and not in bytes.
