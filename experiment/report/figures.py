@@ -7,15 +7,18 @@ from typing import Any
 
 from cellcache.experiment.report import plotting as plot
 from cellcache.experiment.report.curves import ByPolicy, run_curves, study_curves
+from cellcache.experiment.report.latency_figure import loaded_in_run, loaded_in_study, rtt_against_time
 from cellcache.experiment.report.looks import COLOURS, DASHES, MARKERS, styles
 from cellcache.experiment.report.plotting import Drawing
-from cellcache.experiment.report.text_tables import HEADLINE, Arms, headline_of, provenance
+from cellcache.experiment.report.text_tables import HEADLINE, Arms, headline_of, provenance, shown_in
+from cellcache.experiment.report.trends import trend_styles, trends
 from cellcache.experiment.report.wording import metric_axis, metric_unit, parameter_axis
-from cellcache.experiment.results.metrics import metrics
+from cellcache.experiment.results.metrics import lookup, metrics
 from cellcache.experiment.results.recorder import Results, distrust
 from cellcache.experiment.studies.intervals import Estimate, estimate
 from cellcache.experiment.studies.layout import point_text
-from cellcache.experiment.studies.study import Study, by_seed, metrics_of
+from cellcache.experiment.studies.study import Study, by_seed
+from cellcache.topology.scenario.loading import for_policy
 
 _MOST_SWEEP_FIGURES = 12
 _LABELS = {
@@ -23,7 +26,6 @@ _LABELS = {
     "mean_latency_ms": "mean latency (ms)",
     "total_latency_ms": "total latency (ms)",
 }
-_BANDS = " Lines are means over seeds, and bands are 95% confidence intervals."
 
 
 def _over_events(curves: ByPolicy, key: str, name: str, caption: str, stamp: str) -> Drawing:
@@ -33,7 +35,7 @@ def _over_events(curves: ByPolicy, key: str, name: str, caption: str, stamp: str
     if not key.endswith("_ms"):
         axes.set_ylim(0, 1.02)
     plot.legend(figure, plot.line_styles(curves))
-    return plot.finish(figure, name, caption + _BANDS * any(len(runs) > 1 for runs in curves.values()), stamp)
+    return plot.finish(figure, name, caption + plot.bands_note(curves), stamp)
 
 
 def _distributions(curves: ByPolicy, stamp: str) -> Iterator[Drawing]:
@@ -57,19 +59,26 @@ def _series(curves: ByPolicy, stamp: str) -> Iterator[Drawing]:
         yield _over_events(curves, key, name, caption, stamp)
 
 
-def _bytes(rows: Sequence[Any], stamp: str) -> Drawing:
+def _bytes(rows: Sequence[Any], counted_until_s: float | None, stamp: str) -> Drawing:
+    """The origin's bytes and the fills serve stock clients too, so what those got counts as delivered."""
     figure, (axes,) = plot.canvas()
-    entries = {}
-    for index, (name, label) in enumerate(
-        (("delivered", "to users"), ("origin", "from the origin"), ("fill", "in fills"))
-    ):
+    totals = {
+        "to users": [row.delivered_bytes + row.stock_bytes for row in rows],
+        "from the origin": [row.origin_bytes for row in rows],
+        "in fills": [row.fill_bytes for row in rows],
+    }
+    entries, caption = {}, "Content on the wire, at the scenario's scale."
+    for index, (label, found) in enumerate(totals.items()):
         entries[label] = style = {"color": COLOURS[index], "linestyle": DASHES[index]}
-        axes.plot(
-            [row.time_s for row in rows], [getattr(row, f"{name}_bytes") / 1e6 for row in rows], **style
-        )
+        axes.plot([row.time_s for row in rows], [total / 1e6 for total in found], **style)
+    if stock_bytes := rows[-1].stock_bytes:
+        caption += f" Users' bytes include {stock_bytes / 1e6:.3g} MB to stock clients, unlike the table's."
+    if counted_until_s is not None:
+        entries["the table counts to here"] = style = {"color": "#555555", "linestyle": ":"}
+        axes.axvline(counted_until_s, **style)
     axes.set(xlabel="time (s)", ylabel="MB so far", ylim=(0, None))
     plot.legend(figure, entries)
-    return plot.finish(figure, "bytes", "Content on the wire, at the scenario's scale.", stamp)
+    return plot.finish(figure, "bytes", caption, stamp)
 
 
 def _bitrates(rows: Sequence[Any], stamp: str) -> Drawing:
@@ -122,10 +131,12 @@ def run_figures(results: Results) -> Iterator[Drawing]:
     if tables["pieces"]:
         yield _bitrates(tables["pieces"], stamp)
     if tables["latencies"]:
+        if loaded := loaded_in_run(results.scenario, tables["links"]):
+            yield rtt_against_time(curves, loaded, results.scenario.event_s, stamp)
         yield from _series(curves, stamp)
         yield from _distributions(curves, stamp)
     if tables["events"]:
-        yield _bytes(tables["events"], stamp)
+        yield _bytes(tables["events"], lookup(summary, "by_hand.bytes_until_s"), stamp)
     if any(row.rtt_ms for row in tables["links"]):
         yield _link_rtts(tables["links"], stamp)
     if timed := [row for row in tables["plans"] if row.solve_ms is not None]:
@@ -133,7 +144,7 @@ def run_figures(results: Results) -> Iterator[Drawing]:
 
 
 def _panels(study: Study, policies: Sequence[str], value: Callable[[str, str], Estimate], zero: bool) -> Any:
-    shown = metrics_of(study, HEADLINE)
+    shown = shown_in(study, HEADLINE)
     figure, panels = plot.canvas(len(shown), 1.05 + 0.24 * len(policies), share_y=True)
     looks = styles(study.manifest.policies)
     for axes, metric in zip(panels, shown, strict=True):
@@ -164,6 +175,9 @@ def _wait_against_backhaul(study: Study, stamp: str) -> Drawing:
 
 def _comparison(study: Study, stamp: str) -> Iterator[Drawing]:
     policies, baseline = study.manifest.policies, study.manifest.baseline
+    curves = study_curves(study)
+    if loaded := loaded_in_study(study):
+        yield rtt_against_time(curves, loaded, for_policy(study.scenario, policies[0]).event_s, stamp)
     caption = "Means over seeds, with 95% confidence intervals."
     yield plot.finish(_panels(study, policies, study.mean, zero=False), "means", caption, stamp)
     if others := [policy for policy in policies if policy != baseline]:
@@ -171,7 +185,6 @@ def _comparison(study: Study, stamp: str) -> Iterator[Drawing]:
         caption = f"Differences from {baseline}, paired by seed, with 95% confidence intervals."
         yield plot.finish(figure, "differences", caption, f"differences from {baseline} · {stamp}")
     yield _wait_against_backhaul(study, stamp)
-    curves = study_curves(study)
     yield from _distributions(curves, stamp)
     yield from _series(curves, stamp)
 
@@ -192,15 +205,15 @@ def _reproduction(study: Study, stamp: str) -> Iterator[Drawing]:
 def _sweep(study: Study, stamp: str) -> Iterator[Drawing]:
     """Against the first parameter, once for each setting of the others."""
     (key, values), *others = study.manifest.parameters.items()
-    policies, shown = study.manifest.policies, metrics_of(study, HEADLINE)
-    looks = styles(policies)
+    policies, shown = study.manifest.policies, shown_in(study, HEADLINE)
+    looks = trend_styles(policies, values)
     settings = list(product(*(choices for _, choices in others)))
     for number, setting in enumerate(islice(settings, _MOST_SWEEP_FIGURES), 1):
         fixed = {name: value for (name, _), value in zip(others, setting, strict=True)}
         figure, panels = plot.canvas(len(shown), 2.5)
         for axes, metric in zip(panels, shown, strict=True):
             means = {p: [study.mean(metric.key, p, {**fixed, key: v}) for v in values] for p in policies}
-            plot.trends(axes, values, means, looks)
+            trends(axes, values, means, looks)
             axes.set(
                 title=metric.label, xlabel=plot.fitted(parameter_axis(key), 2), ylabel=metric_unit(metric.key)
             )

@@ -55,7 +55,7 @@ def plot(
     `labels` rename policies, the metric and the parameter. `at` fixes a sweep's other parameters.
     """
     from cellcache.experiment.report import plotting
-    from cellcache.experiment.report.looks import styles
+    from cellcache.experiment.report.trends import trend_styles, trends
 
     study, out = study if isinstance(study, Study) else read_study(study), Path(out)
     manifest, shown = study.manifest, metric_named(study, metric)
@@ -72,12 +72,12 @@ def plot(
     if not (1.5 <= width_in <= 20 and 0.7 <= height_in <= 20):
         raise InputError("give a --width from 1.5 to 20 inches, and a --height from 0.7 to 20")
 
-    looks, title = styles(manifest.policies), names.get(metric, metric_axis(shown))
+    looks, title = trend_styles(manifest.policies, values), names.get(metric, metric_axis(shown))
     with plotting.house_style(font_pt=8):
         figure, (axes,) = plotting.canvas(height_in=height_in, width_in=width_in)
         if along:
             means = {p: [study.mean(metric, p, {**fixed, along: v}) for v in values] for p in chosen}
-            plotting.trends(axes, values, means, looks, log_x)
+            trends(axes, values, means, looks, log_x)
             axes.set(
                 xlabel=names.get(along, parameter_axis(along)), ylabel=plotting.fitted(title, height_in - 0.9)
             )

@@ -19,7 +19,6 @@ from matplotlib.lines import Line2D
 from cellcache.experiment.report.curves import ByPolicy
 from cellcache.experiment.report.looks import styles
 from cellcache.experiment.studies.intervals import Estimate, estimate
-from cellcache.experiment.studies.layout import value_text
 
 CREATOR = "cellcache, with Matplotlib"
 """It is in every figure's file, so that ours can be told from a user's."""
@@ -149,23 +148,32 @@ def log_scale(axes: Axes, which: str) -> None:
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
-def over_events(axes: Axes, curves: ByPolicy, key: str) -> None:
-    """Each policy's mean over seeds, in the band of its confidence interval."""
+def over_events(axes: Axes, curves: ByPolicy, key: str, event_s: float | None = None) -> None:
+    """Each policy's mean over seeds, in the band of its confidence interval. With `event_s`, the axis is
+    time, and a value stands in the middle of its event."""
     for policy, style in line_styles(curves).items():
         values = defaultdict(list)
         for run in curves[policy]:
             for event, value in run.by_event[key].items():
                 values[event].append(value)
         events = range(max(values, default=-1) + 1)
-        means, margins = _arrays([estimate(values[event]) for event in events])
-        axes.plot(events, means, **style)
-        axes.fill_between(events, means - margins, means + margins, color=style["color"], alpha=0.15, lw=0)
-    axes.set_xlabel("event")
+        means, margins = as_arrays([estimate(values[event]) for event in events])
+        at = np.array(events) if event_s is None else (np.array(events) + 0.5) * event_s
+        axes.plot(at, means, **style)
+        axes.fill_between(at, means - margins, means + margins, color=style["color"], alpha=0.15, lw=0)
+    axes.set_xlabel("event" if event_s is None else "time (s)")
     axes.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     axes.set_ylim(bottom=0)
 
 
-def _arrays(estimates: Sequence[Estimate]) -> tuple[Any, Any]:
+def bands_note(curves: ByPolicy) -> str:
+    """For the caption of `over_events`."""
+    if all(len(runs) < 2 for runs in curves.values()):
+        return ""
+    return " Lines are means over seeds, and bands are 95% confidence intervals."
+
+
+def as_arrays(estimates: Sequence[Estimate]) -> tuple[Any, Any]:
     """NaN, which is not drawn, stands for what is unknown."""
     return np.array([e.mean for e in estimates], float), np.array([e.margin for e in estimates], float)
 
@@ -222,30 +230,3 @@ def name_rows(axes: Axes, names: Sequence[str], title: str, labels: Mapping[str,
     axes.set(ylim=(len(names) - 0.4, -0.6), title=title)
     axes.xaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.grid(False, axis="y")
-
-
-def trends(
-    axes: Axes,
-    values: Sequence[Any],
-    estimates: Mapping[str, Sequence[Estimate]],
-    looks: Mapping[str, Mapping[str, Any]],
-    log: bool = False,
-) -> None:
-    """A curve for each policy, over a parameter's values."""
-    numeric = all(type(value) in (int, float) for value in values)
-    places = np.array(values if numeric else range(len(values)), float)
-    order = np.argsort(places)
-    spread = np.sort(np.log(places) if log else places)
-    step = min(0.012 * np.ptp(spread), 0.2 * np.diff(spread).min(initial=np.inf) / len(estimates))
-    for number, (policy, found) in enumerate(estimates.items()):
-        means, margins = _arrays(found)
-        aside = step * (number - (len(estimates) - 1) / 2)  # Or one interval would hide another.
-        at = places * np.exp(aside) if log else places + aside
-        axes.errorbar(
-            at[order], means[order], yerr=margins[order], capsize=2, elinewidth=0.8, **looks[policy]
-        )
-    if log:
-        log_scale(axes, "x")
-    if not numeric or len(values) == 1 or np.diff(spread).min() > np.ptp(spread) / 8:
-        axes.set_xticks(places, [short(value_text(value)) for value in values])
-    from_zero(axes)

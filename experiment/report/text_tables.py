@@ -1,6 +1,7 @@
 """Tables of text about runs and studies, the same on the terminal and in a report."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby, product
 from typing import Any
@@ -11,9 +12,12 @@ from cellcache.experiment.results.tallies.by_hand import by_hand_text
 from cellcache.experiment.results.tallies.stock import modelled_text
 from cellcache.experiment.studies.intervals import Estimate, estimate, paired
 from cellcache.experiment.studies.layout import value_text
-from cellcache.experiment.studies.published import FITTED, PUBLISHED, TOLERANCE, checks, ranks_as_published
-from cellcache.experiment.studies.study import Run, Study, by_seed, metrics_of
+from cellcache.experiment.studies.published import PUBLISHED, Check, checks, ranks_as_published
+from cellcache.experiment.studies.study import Run, Study, by_seed
+from cellcache.topology.scenario.loading import for_policy
 from cellcache.topology.scenario.spec import Scenario
+from cellcache.topology.scenario.summary import ORIGIN_PRICED_LOW, small_library_warnings
+from cellcache.topology.world.world import World
 
 HEADLINE = metrics(
     *("hit_ratio", "storage_use", "latency_ms.p50", "latency_ms.p95"),
@@ -34,6 +38,31 @@ class Grid:
     note: str = ""
     labels: int = 1
     """How many columns name the row. The rest hold figures."""
+
+    def parts(self, most: int) -> list["Grid"]:
+        """Tables of about equal width, each with the labels and at most so many columns of figures."""
+        figures = len(self.header) - self.labels
+        if figures <= most:
+            return [self]
+        width = math.ceil(figures / math.ceil(figures / most))
+        found = []
+        for start in range(self.labels, len(self.header), width):
+            header, *rows = (
+                row[: self.labels] + row[start : start + width] for row in (self.header, *self.rows)
+            )
+            found.append(Grid(self.title, header, rows, self.note, self.labels))
+        return found
+
+
+def _shown(usual: Sequence[Metric], summaries: Iterable[Mapping[str, Any] | None]) -> list[Metric]:
+    """The viewers' start-up delay is the mean start-up in seconds, so only one of the two is shown."""
+    found = shown_for(usual, summaries)
+    viewing = any(metric.key == "qoe.startup_s" for metric in found)
+    return [metric for metric in found if not (viewing and metric.key == "startup_ms.mean")]
+
+
+def shown_in(study: Study, usual: Sequence[Metric] = METRICS) -> list[Metric]:
+    return _shown(usual, (run.summary for run in study.runs))
 
 
 def seeds_text(seeds: Sequence[int]) -> str:
@@ -73,7 +102,7 @@ def caveats(text: str, runs: Sequence[Run]) -> str:
 
 
 def run_grid(summary: Mapping[str, Any], scenario: Scenario) -> Grid:
-    rows, shown = [], shown_for(METRICS, [summary])
+    rows, shown = [], _shown(METRICS, [summary])
     for metric in shown:
         if not metric.key.startswith("requests."):
             value = lookup(summary, metric.key)
@@ -89,11 +118,20 @@ def requests_text(summary: Mapping[str, Any]) -> str:
     return f"{total} requests: {', '.join(parts)}"
 
 
+def _small_library_note(study: Study) -> str:
+    """For its first seed. A real library is passed over, since its folder may have gone."""
+    for policy in study.manifest.policies:
+        scenario = for_policy(study.scenario, policy).model_copy(update={"seed": study.manifest.seeds[0]})
+        if policy in ORIGIN_PRICED_LOW and not scenario.library.is_real:
+            for warning in small_library_warnings(World(scenario), policy):
+                return f" Warning: {warning}."
+    return ""
+
+
 def means_grid(study: Study) -> Grid:
     policies = study.manifest.policies
     rows = [
-        [m.label, *(study.mean(m.key, policy).text(m.digits) for policy in policies)]
-        for m in metrics_of(study)
+        [m.label, *(study.mean(m.key, policy).text(m.digits) for policy in policies)] for m in shown_in(study)
     ]
     rows.append(["seeds", *(str(len(study.finished(policy))) for policy in policies)])
     header = ["metric", *(_flagged(policy, study.finished(policy)) for policy in policies)]
@@ -101,7 +139,9 @@ def means_grid(study: Study) -> Grid:
         "Means",
         header,
         rows,
-        caveats(_INTERVALS, study.runs) + definitions(metrics_of(study), study.scenario),
+        caveats(_INTERVALS, study.runs)
+        + definitions(shown_in(study), study.scenario)
+        + _small_library_note(study),
     )
 
 
@@ -109,7 +149,7 @@ def differences_grid(study: Study) -> Grid:
     baseline = study.manifest.baseline
     policies = [policy for policy in study.manifest.policies if policy != baseline]
     rows = []
-    for metric in metrics_of(study):
+    for metric in shown_in(study):
         cells = [_starred(study.difference(metric.key, policy), metric.digits) for policy in policies]
         rows.append([metric.label, *cells])
     header = [_flagged(policy, study.finished(policy) + study.finished(baseline)) for policy in policies]
@@ -117,7 +157,7 @@ def differences_grid(study: Study) -> Grid:
 
 
 def sweep_grid(study: Study, usual: Sequence[Metric] = HEADLINE, differences: bool = False) -> Grid:
-    manifest, shown, rows = study.manifest, metrics_of(study, usual), []
+    manifest, shown, rows = study.manifest, shown_in(study, usual), []
     for point, policy in product(manifest.points(), manifest.policies):
         runs = study.finished(policy, point)
         if not differences:
@@ -133,26 +173,35 @@ def sweep_grid(study: Study, usual: Sequence[Metric] = HEADLINE, differences: bo
     return Grid(title, header, rows, note, len(manifest.parameters) + 1)
 
 
+def _published_row(check: Check) -> list[str]:
+    digits = max(check.metric.digits, 2)
+    return [
+        check.metric.label,
+        check.policy,
+        f"< {check.published:g}" if check.is_limit else f"{check.published:.2f}",
+        f"{check.authors:.{digits}f}",
+        estimate(check.ours).text(digits),
+        f"{min(check.ours):.{digits}f} to {max(check.ours):.{digits}f}" if check.ours else "-",
+        f"{check.seeds_below} of {len(check.ours)}",
+        {True: "yes", False: "NO", None: "-"}[check.is_likely],
+    ]
+
+
 def published_grid(study: Study) -> Grid:
-    rows = []
-    for check in checks(study):
-        paper = f"< {check.published:g}" if check.is_limit else f"{check.published:.2f}"
-        rows.append(
-            [check.metric.label, check.policy, paper, check.ours.text(check.metric.digits), check.verdict]
-        )
-    verdict = "yes" if ranks_as_published(study) else "NO"
-    for policy, rank in zip(PUBLISHED, ("lowest", "middle", "highest"), strict=True):
-        rows.append(
-            ["latency, mean (ms)", policy, rank, study.mean("latency_ms.mean", policy).text(2), verdict]
-        )
+    means = ", ".join(f"{policy} {study.mean('latency_ms.mean', policy).text(2)}" for policy in PUBLISHED)
+    verdict = "are" if ranks_as_published(study) else "are NOT"
     note = (
-        f"{_INTERVALS} A match is within {TOLERANCE:.0%} of the paper's figure. The settings of {FITTED} "
-        "were inferred from its published figures, so those count neither as a match nor as a miss."
+        f"{_INTERVALS} The paper shows one run, and 'theirs' is that run in its authors' own output. 'below' "
+        "counts our seeds below it. It is 'likely' if within the 95% prediction interval for one more seed. "
+        "The paper's 75% under 5 ms disagrees with that output, where even the median is 5.11 ms. "
+        f"Mean latencies in ms {verdict} in the paper's order: {means}."
     )
+    if study.scenario.users.mobility != "random-cells":
+        note += " This study was not run under the authors' rules; run `cellcache reproduce` in a new folder."
     return Grid(
-        "The paper's figures and ours",
-        ["metric", "policy", "paper", "ours", "match"],
-        rows,
+        "The paper's run among our seeds",
+        ["metric", "policy", "paper", "theirs", "our mean", "our range", "below", "likely"],
+        [_published_row(check) for check in checks(study)],
         caveats(note, study.runs),
         2,
     )
@@ -173,9 +222,7 @@ Arms = dict[str, dict[str, list[Run]]]
 
 
 def headline_of(arms: Arms) -> list[Metric]:
-    return shown_for(
-        HEADLINE, (run.summary for arm in arms.values() for runs in arm.values() for run in runs)
-    )
+    return _shown(HEADLINE, (run.summary for arm in arms.values() for runs in arm.values() for run in runs))
 
 
 def side_by_side_grid(arms: Arms) -> Grid:

@@ -1,4 +1,4 @@
-"""Runs every command of docs/start/tutorial.md, as written except for sudo and the port."""
+"""Runs every command of the tutorial, as written except for sudo, the port and the last run's length."""
 
 import os
 import re
@@ -39,6 +39,10 @@ def test_the_tutorial_does_what_it_says(tmp_path):
         command = next(steps)
         until(lambda: re.search(rf"r1 +film +{' > '.join(route)}\nfill +film +origin > mbs1", run(command)))
 
+    def pings(route):
+        command = next(steps)
+        until(lambda: len(re.findall(rf"time=[\d.]+ ms  r1 film  {' > '.join(route)}\n", run(command))) == 3)
+
     run(next(steps))
     assert next(steps) == "sudo cellcache emulate lecture.yaml --hold --port 8080"
     with Emulation(tmp_path, tmp_path / "lecture.yaml") as emulation:
@@ -53,9 +57,10 @@ def test_the_tutorial_does_what_it_says(tmp_path):
         _, to_cache, under_load = run(next(steps)).split("PING")
         assert min(rtts_ms(to_cache)) < 19 and max(rtts_ms(under_load)) > to_origin + 10
         assert "receiver" in (tmp_path / "iperf3.txt").read_text()
+        pings(DIRECT)
         run(next(steps))
         assert max(rtts_ms(run(next(steps)))) > 10
-        shows(DETOUR)
+        pings(DETOUR)
         metrics = run(next(steps).replace("http://127.0.0.1:8080", emulation.url))
         assert float(re.search(r'a="mbs1",b="sbs1"} (.*)', metrics)[1]) > 0.008
         run(next(steps))
@@ -64,9 +69,11 @@ def test_the_tutorial_does_what_it_says(tmp_path):
         assert "relieved" in run(next(steps))
     assert read_results(emulation.out).summary["interrupted"]
 
-    run(f"{next(steps)} --port 0")
-    flows = read_results(tmp_path / "results" / "lecture").tables["flows"]
-    assert ">".join(DETOUR) in [row.route for row in flows if row.change == "add" and row.time_s > 3]
-    run(next(steps))
-    assert "lecture" in (tmp_path / "results" / "lecture" / "report.html").read_text()
+    shorter = "--events 7 --set requests.duration_events=7 --set background.schedule.0.event=1"
+    run(f"{next(steps)} {shorter} --slowdown {SLOWDOWN:g}")
+    folder = tmp_path / "results" / "reroute"
+    for policy, route in {"network-aware": "mbs1>sbs2>sbs1>ue1", "multi-hop": "mbs1>sbs1>ue1"}.items():
+        samples = read_results(folder / "runs" / policy / "seed-1").tables["latencies"]
+        assert [row.route for row in samples if row.event == 6] == [route]
+    assert (folder / "report-figures" / "rtt-against-time.pdf").exists()
     assert list(steps) == []

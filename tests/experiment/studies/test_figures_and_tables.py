@@ -13,6 +13,7 @@ from cellcache.experiment.report.figures import study_figures
 from cellcache.experiment.report.latex import escaped
 from cellcache.experiment.report.looks import COLOURS, styles
 from cellcache.experiment.report.text_tables import study_grids
+from cellcache.experiment.report.trends import trends
 from cellcache.experiment.results.recorder import Recorder
 from cellcache.experiment.results.tables import EventRow
 from cellcache.topology.errors import InputError
@@ -56,7 +57,7 @@ def test_negative_scores_stay_in_view_with_a_unit_and_a_definition(swept, tmp_pa
 
 def test_positive_figures_start_at_zero():
     axes = Figure().subplots()
-    plotting.trends(axes, [2, 1], {"a": [api.Estimate(9, 1, 2), api.Estimate(7, 1, 2)]}, styles(["a"]))
+    trends(axes, [2, 1], {"a": [api.Estimate(9, 1, 2), api.Estimate(7, 1, 2)]}, styles(["a"]))
     assert axes.get_ylim()[0] == 0 and axes.get_ylim()[1] > 10
     assert axes.lines[0].get_xydata().tolist() == [[1, 7], [2, 9]]
 

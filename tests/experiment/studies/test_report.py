@@ -44,7 +44,7 @@ def test_simulated_and_emulated_stand_side_by_side_on_their_shared_seeds(tmp_pat
     emulated = study(tmp_path / "b", 2, posing_as_emulations(seed2=lost), policies=["lru"])
     page = api.write_report([emulated.folder, simulated.folder], tmp_path / "both.html").read_text()
     rows = [row for row in table_rows(page) if row[:1] == ["lru"]]
-    assert [(row[1], row[-1]) for row in rows] == [
+    assert [(row[1], row[-1]) for row in rows[3:]] == [
         ("simulated", "1-2"),
         ("emulated †", "1-2"),
         ("difference †", "1-2"),
@@ -117,14 +117,10 @@ def test_the_reproduction_draws_the_papers_figures_and_owns_up_to_misses(tmp_pat
 
     manifest = design("reproduction", "simulated", SMALL, list(PUBLISHED), 2)
     done = conduct(manifest, SMALL, list(PUBLISHED), runner, tmp_path, False, None)
-    matched = [row[:2] for row in published_grid(done).rows if row[-1] == "yes"]
-    assert matched == [
-        ["hit ratio", "network-aware"],
-        ["hit ratio", "multi-hop"],
-        ["latency under 10 ms", "network-aware"],
-        ["latency, p75 (ms)", "network-aware"],
-    ]
-    assert [row[1] for row in published_grid(done).rows if row[-1] == "inferred"] == ["non-cooperative"] * 3
+    rows = {(row[0], row[1]): row[3:] for row in published_grid(done).rows}
+    assert rows["hit ratio", "network-aware"] == ["0.841", "0.800 ± 0.000", "0.800 to 0.800", "2 of 2", "NO"]
+    assert rows["storage use", "multi-hop"][3] == "0 of 2"
+    assert "not run under the authors' rules" in published_grid(done).note
     api.write_report(tmp_path)
     drawn = sorted(path.stem for path in (tmp_path / "report-figures").glob("*.pdf"))
     assert drawn == ["figure-3a", "figure-3b", "figure-4a", "figure-4b", "figure-4c"]
