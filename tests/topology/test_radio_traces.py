@@ -76,7 +76,7 @@ def test_the_seed_deals_out_a_folders_traces_and_their_starts_also_once_it_is_sa
         (SABRE.replace('"bandwidth_kbps": 2400', '"kbps": 1'), "line 4: a period"),
         (SABRE[:-1], "line 4: .*JSON"),
         ("time_s,rate_mbps\n0,1\n1,fast\n", "line 3: 'fast' is not a number"),
-        ("time_s,rate_mbps\n5,1\n4,1\n", "line 3: the time '4' is before"),
+        ("time_s,rate_mbps\n5,1\n4,1\n", "line 3: its time is before"),
         ("time,rate\n0,1\n1,2\n", "line 1: .*rate_mbps"),
         ("0 1\n", "line 1: it covers no time"),
     ],

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from cellcache.topology.formats.text import shown
 
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_REWRITE = "take the mark out if they are thousands, or add a 0 if they are decimals"
 _SPACES = re.compile(r"(?<=\d)[ \xa0\u202f\u2009'’](?=\d{3}(?!\d))")
 _WITH_MARK = {
     mark: re.compile(rf"[-+]?(\d*|[1-9]\d{{0,2}}([{group}]\d{{3}})+)([{mark}]\d*)?([eE][-+]?\d+)?")
@@ -35,7 +36,9 @@ def decimal_mark(samples: Iterable[str]) -> str | None:
 class Numerals:
     """Reads one file's numbers. A ValueError says what is wrong with one."""
 
-    def __init__(self, mark: str | None, delimiter: str) -> None:
+    def __init__(self, mark: str | None, delimiter: str, cure: str = "") -> None:
+        """`cure` is the advice for a number that can be read both ways, if there is a flag to settle it."""
+        self._cure = cure or _REWRITE
         self._mark = mark
         self._delimiter = delimiter
 
@@ -56,9 +59,7 @@ class Numerals:
         if mark is None and _EITHER.fullmatch(text):
             usual = {",": ".", " ": ".", ";": ","}.get(self._delimiter)
             if usual is None or (usual in text) == whole:
-                raise ValueError(
-                    f"{shown(text)} may have decimals or thousands; pass --decimal point or --decimal comma"
-                )
+                raise ValueError(f"{shown(text)} may have decimals or thousands; {self._cure}")
             mark = self._mark = usual
         elif mark is None:
             mark = self._mark = decimal_mark([text])

@@ -31,7 +31,8 @@ class Columns:
 class Table:
     """Within `reading`, a ValueError raised about a row is reported with its line."""
 
-    def __init__(self, path: Path, sheet: Sheet) -> None:
+    def __init__(self, path: Path, sheet: Sheet, decimal_cure: str = "") -> None:
+        self._decimal_cure = decimal_cure
         self.path, self.sheet, self.title = path, sheet, sheet.title
         self.header = list(sheet.header)
         self.roles: dict[str, int] = {}
@@ -43,7 +44,7 @@ class Table:
         self.joined: list[tuple[Sequence[int], Callable[..., str]]] = []
         self._rest = self._full_rows()
         self._sample = list(islice(self._rest, _SAMPLE_ROWS))
-        self.number = Numerals(None, sheet.delimiter).number
+        self.number = Numerals(None, sheet.delimiter, decimal_cure).number
 
     def _full_rows(self) -> Records:
         sheet, width = self.sheet, len(self.sheet.header)
@@ -86,7 +87,7 @@ class Table:
         self.roles = dict(roles)
         columns = [self.values(roles[role]) for role in numeric if role in roles]
         mark = decimal or decimal_mark(chain.from_iterable(zip(*columns, strict=True)))
-        self.number = Numerals(mark, self.sheet.delimiter).number
+        self.number = Numerals(mark, self.sheet.delimiter, self._decimal_cure).number
 
     def heading(self, role: str) -> str:
         return self.header[self.roles[role]] if role in self.roles else ""

@@ -9,7 +9,7 @@ from cellcache.topology.errors import InputError, warn
 from cellcache.topology.media.library import catalogue_of
 from cellcache.topology.own_function import compiled
 from cellcache.topology.scenario.classes import shares
-from cellcache.topology.scenario.rate_traces import read_rate_traces
+from cellcache.topology.scenario.rate_traces import check_rate_traces
 from cellcache.topology.scenario.side_files import read_library, read_mobility, read_requests, user_index
 from cellcache.topology.scenario.spec import ORIGIN, Scenario
 from cellcache.topology.schema import known, unique
@@ -117,7 +117,7 @@ def _radio(scenario: Scenario) -> None:
         key = "radio.trace" if radio.trace else "radio.shared_airtime"
         raise ValueError(f"{key}: the doubling model has no rates; choose another model")
     if radio.trace:
-        read_rate_traces(radio.trace)
+        check_rate_traces(radio.trace, scenario.users.count)
 
 
 def _probes(scenario: Scenario) -> None:

@@ -6,6 +6,7 @@ from datetime import datetime
 import numpy as np
 from numpy.typing import NDArray
 
+from cellcache.topology.formats.dates import FROM_1990_S, TO_2060_S
 from cellcache.topology.importers.columns.units import TIME, Unit
 
 Values = NDArray[np.float64]
@@ -13,7 +14,6 @@ Reading = Callable[[Values], Values | None]
 """Seconds, or None where a value cannot be read this way."""
 
 DAY_S = 86_400
-_FROM_1990_S, _TO_2060_S = 6.3e8, 2.85e9
 _EPOCHS = (
     *((unit, 0.0) for unit in ("s", "ms", "us")),
     ("100ns", 11_644_473_600.0),  # Windows counts from 1601,
@@ -27,7 +27,7 @@ def epoch(values: Values) -> tuple[Unit, float] | None:
     """The unit in which all the values are moments of our own era, and the seconds from its zero to 1970."""
     for symbol, zero_s in _EPOCHS:
         first_s, last_s = np.array([values.min(), values.max()]) * TIME[symbol].factor - zero_s
-        if first_s >= _FROM_1990_S and last_s <= _TO_2060_S:
+        if first_s >= FROM_1990_S and last_s <= TO_2060_S:
             return TIME[symbol], zero_s
     return None
 

@@ -241,7 +241,7 @@ def open_file(path: Path, kind: Kind, hints: Hints, account: Account) -> Iterato
     with open_bytes(path) as stream:
         source = Source(path, stream, Counter())
         sheet, form = _sheet(source, kind, hints)
-        with Table(path, sheet).reading() as table:
+        with Table(path, sheet, "pass --decimal point or --decimal comma").reading() as table:
             if not any(sheet.header):
                 form = _name_bare_columns(table, kind)
             _assign(table, kind, hints)

@@ -5,11 +5,11 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
+from cellcache.topology.formats.dates import A_NUMBER, CLOCK, DATE, TIME_OF_DAY, TimeColumn
 from cellcache.topology.formats.sheet import heading_key
 from cellcache.topology.formats.table import Table
 from cellcache.topology.importers.columns import clocks, roles, units
 from cellcache.topology.importers.columns.clocks import DAY_S, READINGS, Values
-from cellcache.topology.importers.columns.dates import A_NUMBER, CLOCK, DATE, TIME_OF_DAY, TimeColumn
 from cellcache.topology.importers.columns.hints import NONE, Hints
 from cellcache.topology.importers.columns.roles import Role
 from cellcache.topology.importers.columns.units import TIME

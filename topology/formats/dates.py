@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from cellcache.topology.formats.text import shown
 
 A_NUMBER, TIME_OF_DAY = "a number", "a time of day"
+FROM_1990_S, TO_2060_S = 6.3e8, 2.85e9
+"""A number between these may be a Unix time."""
 CLOCK = re.compile(
     r"(\d{1,3}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?(?: ?([AP])M)?(?: ?(?:Z|UTC|GMT|([-+]\d\d):?(\d\d)))?",
     re.I,
@@ -71,7 +73,10 @@ class TimeColumn:
     def __init__(
         self, number: Callable[[str], float], day_first: bool | None, pattern: str, flag: str
     ) -> None:
-        """`pattern` is for strptime, if the user gave one, and `flag` shows how to give one."""
+        """`pattern` is for strptime, if the user gave one, and `flag` shows how to give one.
+
+        Without a `flag`, no advice names one.
+        """
         self.kind = ""
         self._number, self._pattern, self._flag = number, pattern, flag
         self._orders = [True, False] if day_first is None else [day_first]
@@ -120,6 +125,7 @@ class TimeColumn:
         return readings
 
     def _date(self, given: str) -> tuple[str, dict[bool, float]]:
+        given = given.replace("\xa0", " ")
         # A zone's letters do not say its offset, but one zone throughout needs none.
         zone, text = _ZONE.search(given), _ZONE.sub("", given.strip("[]"))
         moments = {}
@@ -144,9 +150,10 @@ class TimeColumn:
         except (ValueError, OverflowError):
             readings = {}
         if not readings:
+            by_pattern = f", or give its pattern, as in {self._flag}" if self._flag else ""
             raise ValueError(
                 f"{shown(given)} is not a date, or not in the order of the others; write it like "
-                f"2024-03-31T14:05:00+01:00, or give its pattern, as in {self._flag}"
+                f"2024-03-31T14:05:00+01:00{by_pattern}"
             )
         self._values = {order: self._values[order] for order in moments}
         zoned = "with" if any(moment.tzinfo for moment in parsed.values()) else "without"
@@ -155,9 +162,12 @@ class TimeColumn:
     def values(self) -> NDArray[np.float64]:
         """Seconds, unless the column holds numbers, whose unit is still to be found."""
         times, *others = (np.array(values) for values in self._values.values())
-        if others and not np.allclose(times - times[0], others[0] - others[0][0], rtol=0, atol=1e-3):
-            raise ValueError(
-                f"{shown(self._first)} may have the day or the month first; "
-                "pass --dates day-first or --dates month-first"
-            )
+        if (
+            others
+            and len(times)
+            and not np.allclose(times - times[0], others[0] - others[0][0], rtol=0, atol=1e-3)
+        ):
+            flags = "pass --dates day-first or --dates month-first"
+            cure = flags if self._flag else "write the year first, as in 2024-03-31"
+            raise ValueError(f"{shown(self._first)} may have the day or the month first; {cure}")
         return times
