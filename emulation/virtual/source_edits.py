@@ -1,4 +1,4 @@
-"""Four small changes to the kernel's source. None of them touches its networking.
+"""A few small changes to the kernel's source. None of them touches its networking.
 
 Each is made only if the source has all the text that it looks for, since later kernels have mended the first
 two in their own way, and the others only save time.
@@ -108,7 +108,23 @@ _PAUSE_POLLING = [
     ),
 ]
 
-CHANGES = (_DIE_WITH_THE_KERNEL, _ANY_PROCESSOR, _CHEAP_CLOCK, _PAUSE_POLLING)
+# A page fault costs three round trips through ptrace, and Python makes 20,000 as it starts. So a process
+# that fills fresh memory in order is given 15 more pages with each.
+_FAULTED = "} while (!pte_present(*pte));"
+_PAGES_AHEAD = [
+    Edit(
+        "arch/um/kernel/trap.c",
+        _FAULTED,
+        f"""{_FAULTED}
+        if (is_user && is_write && vma_is_anonymous(vma) && pte_index(address) && pte_present(pte[-1])) {{
+            unsigned long ahead, end = min(vma->vm_end, address + 16 * PAGE_SIZE);
+            for (ahead = address + PAGE_SIZE; ahead < end; ahead += PAGE_SIZE)
+                handle_mm_fault(vma, ahead, FAULT_FLAG_WRITE, NULL);
+        }}""",
+    ),
+]
+
+CHANGES = (_DIE_WITH_THE_KERNEL, _ANY_PROCESSOR, _CHEAP_CLOCK, _PAUSE_POLLING, _PAGES_AHEAD)
 
 
 def edit_source(tree: Path) -> None:
