@@ -39,11 +39,12 @@ run-virtual: ## The same in virtual time, for figures to publish. It needs no ro
 
 test: ## Run the tests, real emulations included
 	@scripts/setup.sh test
+	@if [ "$$(uname -m)" = x86_64 ]; then $(AS_ROOT) scripts/vm.sh true; fi # It builds the guest's kernel, once.
 	$(AS_ROOT) $(PYTEST) --numprocesses $(TEST_JOBS) $(BY_FILE) $(ARGS)
 
-test-quick: ## Run the tests that need no root, on all cores
+test-quick: ## Run the tests that build no network, on all cores
 	@scripts/setup.sh test
-	$(PYTEST) -m "not network" --numprocesses auto $(BY_FILE) $(ARGS)
+	$(PYTEST) -m "not network and not virtual" --numprocesses auto $(BY_FILE) $(ARGS)
 
 test-vm: ## Run the reroute and handover tests on the kernel datapath, in a guest
 	@scripts/setup.sh vm

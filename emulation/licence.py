@@ -1,4 +1,4 @@
-"""Whether Gurobi's licence will work inside an emulation, where the solver is root and has no route out."""
+"""Whether Gurobi's licence will work for an emulation's solver, found out before any network is built."""
 
 import os
 import subprocess
@@ -8,21 +8,13 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from cellcache.controller.policies.registry import BUILT_IN
+from cellcache.emulation.run.solver_outside import as_caller
+from cellcache.experiment.results.recorder import Clock
 from cellcache.topology.errors import InputError
 from cellcache.topology.scenario.spec import Scenario
 
 _SOLVING = ("network-aware", "multi-hop", "non-cooperative")
-_SERVERS = {
-    "TOKENSERVER": "a token server",
-    "COMPUTESERVER": "a compute server",
-    "CSMANAGER": "a cluster manager",
-    "CLOUDACCESSID": "Gurobi's cloud",
-    "WLSACCESSID": "the Web License Service",
-}
-_CURE = (
-    "Use --set planning.solver=highs, which finds the same optimum, or point GRB_LICENSE_FILE at the licence "
-    "that pip ships. `cellcache simulate` and `solve` can use any licence"
-)
+_HIGHS = "--set planning.solver=highs, which finds the same optimum"
 _TRIAL = """import gurobipy
 try:
     gurobipy.Env(params={"OutputFlag": 0}).dispose()
@@ -32,20 +24,18 @@ except gurobipy.GurobiError as error:
 _TRIAL_S = 60
 
 
-def _licence() -> tuple[Path | None, dict[str, str]]:
-    """The first licence file in the places where Gurobi looks, and its properties."""
+def _own_licence() -> Path | None:
+    """The first licence file in the places where Gurobi looks, unless it is the one that pip ships."""
     named = os.environ.get("GRB_LICENSE_FILE")
     for path in [Path(named)] if named else [Path.home() / "gurobi.lic", Path("/opt/gurobi/gurobi.lic")]:
         with suppress(OSError):
-            lines = (line.partition("=") for line in path.read_text("utf-8-sig", "replace").splitlines())
-            return path, {key.strip().upper(): value.strip() for key, _, value in lines}
-    return None, {}
+            return None if "TYPE=PIP" in path.read_text("utf-8-sig", "replace").split() else path
+    return None
 
 
-def _refusal() -> str | None:
-    """What Gurobi says against starting in a throw-away namespace like the solver's."""
-    script = 'mount -t sysfs sysfs /sys && exec "$0" -c "$1"'
-    command = ["unshare", "--net", "--mount", "sh", "-c", script, sys.executable, _TRIAL]
+def _refusal(prefix: list[str]) -> str | None:
+    """What Gurobi says against starting."""
+    command = [*prefix, sys.executable, "-c", _TRIAL]
     try:
         done = subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=_TRIAL_S)
     except subprocess.TimeoutExpired:
@@ -59,24 +49,19 @@ def _needs_gurobi(scenario: Scenario, policy: str) -> bool:
     return solves and scenario.planning.solver == "gurobi" and scenario.planning.method != "fast"
 
 
-def check_licence(scenario: Scenario, policy: str, clock: str = "real") -> None:
-    """Raises InputError if the policy of this name could not plan. No licence server is contacted."""
+def check_licence(scenario: Scenario, policy: str, clock: Clock = "real") -> None:
+    """Raises InputError if the policy of this name could not plan."""
     if not _needs_gurobi(scenario, policy):
         return
     if find_spec("gurobipy") is None:
         raise InputError(
-            "planning.solver is gurobi, which needs gurobipy: run `pip install 'cellcache[gurobi]'`, "
-            "or use --set planning.solver=highs"
+            f"planning.solver is gurobi, which needs gurobipy: run `pip install 'cellcache[gurobi]'`, "
+            f"or use {_HIGHS}"
         )
-    path, licence = _licence()
-    for key, server in _SERVERS.items():
-        if licence.get(key):
-            why = f"must reach {server}, and an emulation has no route out"
-            raise InputError(f"the Gurobi licence in {path} {why}. {_CURE}")
-    if refusal := _refusal():
-        why = "does not work inside an emulation"
-        if licence.get("USERNAME", "root") != "root":
-            why = f"is for the user {licence['USERNAME']}, and an emulation runs as root"
-        elif licence.get("HOSTID"):
-            why += ", which hides the network cards that identify this machine"
-        raise InputError(f"the Gurobi licence{f' in {path}' if path else ''} {why} ({refusal}). {_CURE}")
+    if clock == "virtual" and (path := _own_licence()):
+        raise InputError(
+            f"the Gurobi licence in {path} cannot work in virtual time, where the solver is root and has no "
+            f"network card; use --clock real, or {_HIGHS}"
+        )
+    if refusal := _refusal(as_caller(policy) if clock == "real" else []):
+        raise InputError(f"Gurobi does not accept its licence ({refusal}); mend that, or use {_HIGHS}")

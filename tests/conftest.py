@@ -1,5 +1,6 @@
 import fcntl
 import os
+import platform
 import signal
 
 import pytest
@@ -12,7 +13,7 @@ def pytest_configure():
 
 def pytest_collection_modifyitems(items):
     """Files that build networks take longest, so they go first, and short ones fill the gaps."""
-    slow = {item.path for item in items if item.get_closest_marker("network")}
+    slow = {item.path for item in items if any(map(item.get_closest_marker, ("network", "virtual")))}
     items.sort(key=lambda item: item.path not in slow)
 
 
@@ -32,3 +33,5 @@ def pytest_runtest_protocol(item):
 def pytest_runtest_setup(item):
     if item.get_closest_marker("network") and os.geteuid() != 0:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("network tests need root; use `make test`")
+    if item.get_closest_marker("virtual") and platform.machine() != "x86_64":
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("virtual time needs an x86-64 processor")

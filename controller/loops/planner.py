@@ -1,5 +1,6 @@
 """The solver's process, and the controller's handle on it. A solve must never hold up OpenFlow."""
 
+import json
 import os
 import pickle
 import signal
@@ -22,6 +23,8 @@ from cellcache.controller.policies.registry import Policy, load_policy, policy_n
 from cellcache.topology.errors import InputError, RunError
 
 _START_S = 600.0  # The first start on a machine compiles the solver's kernels.
+PREFIX_VARIABLE = "CELLCACHE_SOLVER_PREFIX"
+"""If set, a JSON list of the words that go before the solver's command."""
 AT_WORK = "policy-at-work"
 """In virtual time, the file that tells the machine outside which job a policy is doing, if any."""
 _jobs = count()
@@ -50,7 +53,8 @@ class Worker:
             if self._process is None:
                 self._socket, theirs = socket.socketpair()
                 with theirs:
-                    command = python_command(__name__, str(theirs.fileno()))
+                    prefix = json.loads(os.environ.get(PREFIX_VARIABLE, "[]"))
+                    command = [*prefix, *python_command(__name__, str(theirs.fileno()))]
                     self._process = subprocess.Popen(command, pass_fds=[theirs.fileno()])
                 self._answers = self._socket.makefile("rb")
                 self._packing = Packing()

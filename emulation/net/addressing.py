@@ -2,6 +2,7 @@
 
 from collections import Counter
 from ipaddress import IPv4Address
+from typing import TYPE_CHECKING
 
 from cellcache.controller import clock
 from cellcache.controller.inventory import (
@@ -16,7 +17,9 @@ from cellcache.controller.inventory import (
 from cellcache.controller.planning.rtt import SILENCE_S
 from cellcache.topology.scenario.classes import service_levels
 from cellcache.topology.scenario.spec import ORIGIN
-from cellcache.topology.world.world import World
+
+if TYPE_CHECKING:  # The agents need our addresses, and a world takes long to import.
+    from cellcache.topology.world.world import World
 
 CONTROLLER = "172.16.0.1"
 HOST_PORT, RADIO_PORT = 1, 2
@@ -50,7 +53,7 @@ def host_name(server: str) -> str:
     return f"{server}_cache"
 
 
-def inventory_of(world: World) -> Inventory:
+def inventory_of(world: "World") -> Inventory:
     scenario = world.scenario
     places = [(site.id, site.storage_mb, site.radius_m > 0) for site in world.stations] + [(ORIGIN, 0, False)]
     servers = [

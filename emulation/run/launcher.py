@@ -1,9 +1,11 @@
 """Running an emulation inside private network, mount and PID namespaces.
 
 The process inside is PID 1 there, and is killed if this one is. The kernel then ends every other process
-and removes every interface, so nothing is ever cleaned up by name, and no packet has a way out.
+and removes every interface, so nothing is ever cleaned up by name, and no packet has a way out. Only the
+solver is outside the network: see solver_outside.py.
 """
 
+import json
 import os
 import pickle
 import resource
@@ -18,10 +20,12 @@ from pathlib import Path
 
 from cellcache.controller import clock
 from cellcache.controller.child_process import python_command
+from cellcache.controller.loops.planner import PREFIX_VARIABLE
 from cellcache.controller.web.access import TOKEN_VARIABLE
 from cellcache.emulation.attach.registry import Running, registered
 from cellcache.emulation.locked_folder import caches_folder
 from cellcache.emulation.run.job import Job
+from cellcache.emulation.run.solver_outside import way_out
 from cellcache.topology.errors import RunError
 
 _UNSHARE = [
@@ -50,7 +54,12 @@ class Inside:
 @contextmanager
 def started(job: Job, dashboard: socket.socket | None, module: str) -> Iterator[subprocess.Popen[bytes]]:
     """Start `python -m module` inside, where it calls `arrive`. It is killed if the block ends first."""
-    with registered() as running, caches_folder() if job.scenario.library.is_real else nullcontext() as disk:
+    with (
+        registered() as running,
+        caches_folder() if job.scenario.library.is_real else nullcontext() as disk,
+        way_out(job.policy) as outside,
+    ):
+        environment = {name: value for name, value in os.environ.items() if name != TOKEN_VARIABLE}
         job = replace(job, disk=disk)
         descriptors = [dashboard.fileno()] if dashboard else []
         (running.folder / "job").write_bytes(pickle.dumps((job, descriptors)))
@@ -59,9 +68,9 @@ def started(job: Job, dashboard: socket.socket | None, module: str) -> Iterator[
             [*_UNSHARE, *python_command(module)],
             stdin=subprocess.PIPE,
             bufsize=0,
-            pass_fds=descriptors,
+            pass_fds=[*descriptors, *outside.descriptors],
             start_new_session=True,
-            env={name: value for name, value in os.environ.items() if name != TOKEN_VARIABLE},
+            env={**environment, PREFIX_VARIABLE: json.dumps(outside.prefix)},
         ) as inside:
             try:
                 assert inside.stdin

@@ -1,13 +1,31 @@
-"""A Gurobi licence that cannot work in an emulation is refused before any network is built."""
+"""Gurobi's licence is tried before any network is built, and the solver runs where it can work."""
+
+import json
+import os
+import pwd
+import shutil
+import socket
+import tempfile
+import threading
+from pathlib import Path
 
 import pytest
 
-from cellcache.cli.main import build_app, reporting_errors
 from cellcache.emulation.licence import check_licence
-from cellcache.topology.errors import InputError
+from cellcache.emulation.run.solver_outside import as_caller
+from cellcache.topology.errors import InputError, InputWarning
 from cellcache.topology.scenario.loading import load_scenario
+from support.emulation import Emulation, is_alive, until
 
-NODE = "TYPE=NODE\nVERSION=99\nHOSTNAME=desk\nHOSTID=0badcafe\nEXPIRATION=2099-01-01\nKEY=NONE\n"
+ASKS_FOR_A_TOKEN = """
+import json, os, socket
+from cellcache.controller.policies.lru import plan
+
+def warm_up(options):
+    seen = [os.getuid(), os.environ["HOME"], socket.if_nameindex(), sorted(os.listdir("/sys/class/net"))]
+    with socket.create_connection(("127.0.0.1", {port})) as server:
+        server.sendall(json.dumps(seen).encode())
+"""
 
 
 @pytest.fixture
@@ -16,59 +34,76 @@ def licence(tmp_path, monkeypatch):
     return tmp_path / "gurobi.lic"
 
 
-def check(policy="network-aware", **planning):
+@pytest.fixture
+def server():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        listener.settimeout(120)
+        yield listener
+
+
+@pytest.fixture
+def caller(monkeypatch):
+    """As if this user had called sudo."""
+    user = pwd.getpwnam("daemon")
+    monkeypatch.setenv("SUDO_UID", str(user.pw_uid))
+    monkeypatch.setenv("SUDO_GID", str(user.pw_gid))
+    return user
+
+
+def check(policy="network-aware", clock="real", **planning):
     settings = {f"planning.{key}": value for key, value in {"solver": "gurobi", **planning}.items()}
-    check_licence(load_scenario("tiny", settings), policy)
+    check_licence(load_scenario("tiny", settings), policy, clock)
 
 
-@pytest.mark.parametrize(
-    ("text", "server"),
-    [
-        ("TOKENSERVER=127.0.0.1\n", "a token server"),
-        ("\ufeffComputeServer = 127.0.0.1:61000\r\nPASSWORD=hush\r\n", "a compute server"),
-        ("CSMANAGER=http://127.0.0.1:61080\nUSERNAME=ana\nPASSWORD=hush\n", "a cluster manager"),
-        ("CLOUDACCESSID=1\nCLOUDKEY=hush\n", "Gurobi's cloud"),
-        ("# TOKENSERVER=127.0.0.1\nWLSACCESSID=1\nWLSSECRET=hush\n", "the Web License Service"),
-    ],
-)
-def test_a_licence_that_needs_a_server_is_refused_without_trying_it(licence, monkeypatch, text, server):
-    licence.write_text(text)
-    monkeypatch.setattr("subprocess.run", lambda *_, **__: pytest.fail("Gurobi was started"))
-    with pytest.raises(
-        InputError, match=f"must reach {server}.*no route out.*planning.solver=highs"
-    ) as error:
+def test_a_token_server_is_asked_and_its_refusal_is_passed_on(licence, server):
+    licence.write_text(f"TOKENSERVER=127.0.0.1\nPORT={server.getsockname()[1]}\nPASSWORD=hush\n")
+    asked = threading.Event()
+
+    def hang_up():
+        with server, server.accept()[0]:
+            asked.set()
+
+    threading.Thread(target=hang_up, daemon=True).start()
+    with pytest.raises(InputError, match=r"does not accept its licence.*planning.solver=highs") as error:
         check()
-    assert str(licence) in str(error.value) and "hush" not in str(error.value)
+    assert asked.is_set() and "hush" not in str(error.value)
 
 
-def test_the_licence_does_not_matter_to_a_run_that_never_calls_gurobi(licence):
+def test_virtual_time_refuses_a_licence_only_to_a_run_that_calls_gurobi(licence):
     licence.write_text("TOKENSERVER=127.0.0.1\n")
-    check(solver="highs")
-    check(method="fast")
-    check("lru")
-    with pytest.raises(InputError):
-        check("multi-hop")
+    check(clock="virtual", solver="highs")
+    check(clock="virtual", method="fast")
+    check("lru", "virtual")
+    with pytest.raises(InputError, match=r"gurobi.lic cannot work in virtual time.*use --clock real"):
+        check("multi-hop", "virtual")
+
+
+@pytest.mark.parametrize("clock", ["real", "virtual"])
+def test_the_licence_that_pip_ships_is_accepted(licence, clock):
+    shutil.copy(next(Path(pytest.importorskip("gurobipy").__file__).parent.rglob("gurobi.lic")), licence)
+    check(clock=clock)
 
 
 @pytest.mark.network
-def test_the_licence_that_pip_ships_is_accepted(monkeypatch, tmp_path):
-    monkeypatch.delenv("GRB_LICENSE_FILE", raising=False)
-    monkeypatch.setenv("HOME", str(tmp_path))
-    check()
+def test_the_solver_is_the_callers_sees_the_machines_network_and_dies_with_the_run(tmp_path, server, caller):
+    with tempfile.NamedTemporaryFile("w", suffix=".py") as policy:
+        policy.write(ASKS_FOR_A_TOKEN.format(port=server.getsockname()[1]))
+        policy.flush()
+        os.chmod(policy.name, 0o644)
+        with Emulation(tmp_path, "tiny", "--policy", policy.name, "--events", "600") as emulation:
+            with server.accept()[0] as connection:
+                user, home, cards, listed = json.load(connection.makefile())
+            until(lambda: emulation.get("emulation")["requests"].get("completed"))
+            (solver,) = [p for p in emulation.processes() if p.uids().real == caller.pw_uid]
+            emulation.process.kill()
+            until(lambda: not is_alive(solver))
+
+    assert (user, home) == (caller.pw_uid, caller.pw_dir)
+    assert list(map(tuple, cards)) == socket.if_nameindex() and listed == sorted(os.listdir("/sys/class/net"))
 
 
 @pytest.mark.network
-@pytest.mark.parametrize(
-    ("command", "text", "said"),
-    [
-        ("emulate", NODE + "USERNAME=ana\n", "is for the user ana, and an emulation runs as root"),
-        ("compare --emulate --policy lru,network-aware --slowdown 1", NODE, "hides the network cards"),
-        ("compare --emulate --policy lru,network-aware --overwrite", "TOKENSERVER=127.0.0.1", "no route out"),
-    ],
-)
-def test_commands_refuse_before_their_first_network(licence, tmp_path, capsys, command, text, said):
-    licence.write_text(text)
-    line = [*command.split(), "tiny", "--set", "planning.solver=gurobi", "--out", str(tmp_path / "out")]
-    assert reporting_errors(lambda: build_app()(line, standalone_mode=False)) == 2
-    assert said in capsys.readouterr().err
-    assert not list(tmp_path.rglob("run.json"))
+def test_a_policy_that_only_root_can_read_runs_as_root(tmp_path, caller):
+    (policy := tmp_path / "mine.py").touch(0o600)
+    with pytest.warns(InputWarning, match="runs as root; to run it as daemon, let that user read.*mine.py"):
+        assert as_caller(str(policy)) == []

@@ -39,7 +39,7 @@ def test_nothing_is_left(tmp_path, ending):
         until(lambda: emulation.get("emulation")["event"] >= 3)
         processes = emulation.processes()
         assert sum(process.info["name"] == "ovs-vswitchd" for process in processes) == 7
-        ours = {os.readlink(f"/proc/{p.pid}/ns/net") for p in processes if p.info["name"] == "bash"}
+        ours = {os.readlink(f"/proc/{p.pid}/ns/net") for p in processes if p.info["name"] == "sleep"}
         assert len(ours - outside) == 7 + 7 + 8 + 1
         if ending:
             os.killpg(emulation.process.pid, ending)

@@ -8,15 +8,17 @@ from cellcache.experiment.api import simulate
 from support.emulation import SLOWDOWN, Emulation, until
 from support.media import MD5, film, nginx_of
 from support.scenarios.titles import described_video
+from support.virtual import emulate_virtually
 
-pytestmark = pytest.mark.network
 
-
-def test_video_goes_as_it_does_in_the_simulator(tmp_path):
+def flooded_video():
     flood = {"event": 2, "duration_events": 10, "a": "sbs3", "b": "sbs4"}
     settings = {"events": 15, "requests.rate": 0.6, "requests.duration_events": 16, "requests.zipf": 1.5}
-    scenario = described_video(**settings, background={"flows": 0, "schedule": [flood]})
+    return described_video(**settings, background={"flows": 0, "schedule": [flood]})
 
+
+@pytest.mark.network
+def test_the_controller_tells_a_flood_from_its_own_load(tmp_path):
     def tells_the_flood_from_its_own_load():
         loads = {(k["a"], k["b"]): k for k in emulation.get("state")["links"] if k["kind"] == "wired"}
         flooded, backhaul = (
@@ -28,16 +30,22 @@ def test_video_goes_as_it_does_in_the_simulator(tmp_path):
         )
         return flooded[0] > 3 and flooded[1] < 0.6 and is_own
 
-    with Emulation(tmp_path, scenario.model_dump(mode="json"), "--policy", "adaptive") as emulation:
+    with Emulation(tmp_path, flooded_video().model_dump(mode="json"), "--policy", "adaptive") as emulation:
         until(tells_the_flood_from_its_own_load)
-        results = emulation.finish()
+
+
+@pytest.mark.virtual
+def test_video_goes_as_it_does_in_the_simulator(tmp_path):
+    scenario = flooded_video()
+    results = emulate_virtually(tmp_path, scenario.model_dump(mode="json"), "--policy", "adaptive")
     measured, simulated = results.summary, simulate(scenario, "adaptive").summary
     assert measured["requests"] == simulated["requests"] and not measured["requests"]["failed"]
-    assert measured["qoe"]["score"] == pytest.approx(simulated["qoe"]["score"], abs=0.25)
-    assert measured["backhaul_share"] == pytest.approx(simulated["backhaul_share"], abs=0.15)
+    assert measured["qoe"]["score"] == pytest.approx(simulated["qoe"]["score"], abs=0.1)
+    assert measured["backhaul_share"] == pytest.approx(simulated["backhaul_share"], abs=0.05)
     assert {row.source[:3] for row in results.tables["segments"]} == {"ori", "mbs", "sbs"}
 
 
+@pytest.mark.network
 def test_a_film_is_whole_through_handovers_congestion_a_lost_link_and_deaths_in_mid_piece(
     tmp_path, tmp_path_factory
 ):

@@ -11,25 +11,26 @@ from support.paths import ROOT
 from support.scenarios.episodes import make
 from support.scenarios.steady_congestion import changes_by_event, steady_congestion
 from support.scenarios.triangle import triangle
+from support.virtual import emulate_virtually
 
-pytestmark = [pytest.mark.network, pytest.mark.timeout(300 * SLOWDOWN)]
+pytestmark = pytest.mark.timeout(300 * SLOWDOWN)
 
 EXAMPLE = ROOT / "examples" / "most_wanted.py"
 
 
+@pytest.mark.virtual
 def test_adaptive_settles_under_steady_iperf(tmp_path):
     save_scenario(steady_congestion(seed=1), path := tmp_path / "steady.yaml")
-    with Emulation(tmp_path, path, "--policy", "adaptive") as emulation:
-        results = emulation.finish()
+    results = emulate_virtually(tmp_path, path, "--policy", "adaptive")
 
     assert results.summary["requests"]["completed"] == 30
     changes = changes_by_event(results)
     assert sum(changes[event] for event in range(5, 10)) > 0, "it must get out of the way"
-    # Of 570 chances. A real probe may stray, so this allows what the simulated test does not.
-    assert sum(changes[event] for event in range(10, 29)) <= 3
+    assert sum(changes[event] for event in range(10, 29)) == 0
     assert results.summary["moves_per_request"] <= 1
 
 
+@pytest.mark.network
 def test_the_example_policy_serves_from_its_copies(tmp_path):
     with Emulation(tmp_path, "tiny", "--policy", str(EXAMPLE), "--events", "4") as emulation:
         summary = emulation.finish().summary
@@ -39,6 +40,7 @@ def test_the_example_policy_serves_from_its_copies(tmp_path):
     assert summary["hit_ratio"] > 0 and summary["bytes"]["fill"] > 0
 
 
+@pytest.mark.network
 def test_an_extended_ilp_keeps_its_delay_bound_and_its_limit_on_streams(tmp_path):
     # The paper's policy would serve all five requests for c9 from the store, and c1 from the origin.
     scenario = triangle(
@@ -81,6 +83,7 @@ plan = as_policy(act, Path(__file__).with_name("agent.npz"), Telling)
 """
 
 
+@pytest.mark.network
 def test_a_trained_agent_hears_the_outcomes_and_has_a_stand_in_while_it_is_slow(tmp_path):
     save_weights(tmp_path / "agent.npz", make("tiny"), slopes=[0.1] * len(FEATURES))
     (policy := tmp_path / "agent.py").write_text(SLOW_AGENT.format(pause_s=SLOWDOWN))
