@@ -1,9 +1,10 @@
-"""Problems on their way to the solver's process. Models pickle slowly, so as few as possible are sent."""
+"""Problems on their way to the solver's process, and decisions on their way back. Only changes are sent."""
 
 from dataclasses import dataclass, replace
 from typing import Any
 
-from cellcache.controller.planning.decide import Problem
+from cellcache.controller.pieces.plan import Way
+from cellcache.controller.planning.decide import Decision, Problem
 from cellcache.topology.snapshot import Link, Request, Snapshot
 
 _STEADY = ("stations", "contents")
@@ -23,6 +24,7 @@ class Packing:
 
     def __init__(self) -> None:
         self._steady: dict[str, Any] = dict.fromkeys((*_STEADY, "titles"))
+        self._ways: dict[str, list[Way]] = {}
 
     def pack(self, problem: Problem) -> Packed:
         snapshot: Snapshot = problem.snapshot
@@ -47,3 +49,18 @@ class Packing:
         }
         context = replace(packed.rest.context, titles=self._steady["titles"])
         return replace(packed.rest, snapshot=packed.rest.snapshot.model_copy(update=parts), context=context)
+
+    def pack_decision(self, decision: Decision) -> tuple[Decision, bool]:
+        """Also says whether its ways are left out, because they are those of the last."""
+        if pieces := decision.plan.pieces:
+            if pieces.ways == self._ways:
+                return replace(decision, plan=replace(decision.plan, pieces=replace(pieces, ways={}))), True
+            self._ways = {station: list(ways) for station, ways in pieces.ways.items()}
+        return decision, False
+
+    def unpack_decision(self, decision: Decision, left_out: bool) -> Decision:
+        if pieces := decision.plan.pieces:
+            if left_out:
+                pieces.ways.update(self._ways)
+            self._ways = pieces.ways
+        return decision

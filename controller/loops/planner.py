@@ -64,7 +64,8 @@ class Worker:
             if job == "load":
                 return None
             arguments = tuple(self._packing.pack(a) if isinstance(a, Problem) else a for a in arguments)
-            return self._exchange(10 + 4 * (self._options.deadline_ms or 0) / 1000, policy, job, *arguments)
+            answer = self._exchange(10 + 4 * (self._options.deadline_ms or 0) / 1000, policy, job, *arguments)
+            return self._packing.unpack_decision(*answer) if job == "decide" else answer
 
     def stop(self) -> None:
         if process := self._process:
@@ -134,6 +135,8 @@ def _serve(connection: socket.socket) -> None:
         try:
             with _at_work(job):
                 answer = _answer(policies, name, job, arguments)
+            if job == "decide":
+                answer = packing.pack_decision(answer)
         except (InputError, RunError) as error:
             answer = error
         connection.sendall(pickle.dumps(answer))

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache
 from itertools import pairwise
 
 from cellcache.controller.orders import ALL, ANY, Fill
@@ -11,14 +11,15 @@ from cellcache.controller.planning.memory import OpenRequest
 from cellcache.controller.planning.state import NetworkState
 from cellcache.controller.planning.validator import route_violations
 from cellcache.controller.policies.routing import Routes
-from cellcache.topology.snapshot import Snapshot
 
 
 class StandIn:
     """Whatever is broken gets the fewest hops from its source, or else from the origin. Nothing is placed."""
 
     def __init__(self, core: NetworkState, now_s: float, live: Collection[tuple[str, str]]) -> None:
-        self._core, self._now_s, self._live = core, now_s, live
+        self._core, self._live = core, live
+        self._snapshot = cache(lambda: core.problem(now_s).snapshot)  # Mostly nothing is broken.
+        self._routes = cache(lambda: Routes(self._snapshot()))
         self._down = core.down_servers | core.down_switches
         self._caches = {station.id for station in core.layout.stations if station.storage_mb} - self._down
 
@@ -39,7 +40,7 @@ class StandIn:
         waiting = {i for i, request in memory.requests.items() if self._is_stranded(request, rejected_too)}
         if not waiting:
             return given
-        snapshot = self._snapshot
+        snapshot = self._snapshot()
         shared: dict[str, str] = {}  # By content, its one source, where only one is allowed.
         if snapshot.single_copy:
             shared = {
@@ -50,7 +51,7 @@ class StandIn:
             others = [shared[content.id]] if content.id in shared else []
             usual = [s for s in (*(request.route or ())[:1], *others) if self._can_serve(s, content.id)]
             for source in (*usual, snapshot.origin):
-                route = self._routes.route(source, request.user, content)
+                route = self._routes().route(source, request.user, content)
                 if route and not route_violations(snapshot, memory.placement, asked, route, others):
                     if route != request.route:
                         self._core.route(request, route)
@@ -59,14 +60,6 @@ class StandIn:
                         shared.setdefault(content.id, source)
                     break
         return given
-
-    @cached_property
-    def _snapshot(self) -> Snapshot:
-        return self._core.problem(self._now_s).snapshot
-
-    @cached_property
-    def _routes(self) -> Routes:
-        return Routes(self._snapshot)
 
     def _works(self, route: Route) -> bool:
         return route[0] not in self._down and all(link in self._live for link in pairwise(route))
@@ -78,9 +71,9 @@ class StandIn:
         origin, mended = self._core.layout.origin, []
         for way in ways:
             is_mendable = not self._works(way.route) and way.route[0] not in self._down
-            route = self._routes.route(way.route[0], station) if is_mendable else None
+            route = self._routes().route(way.route[0], station) if is_mendable else None
             mended.append(replace(way, route=route) if route else way)
-        if all(way.route[0] != origin for way in ways) and (route := self._routes.route(origin, station)):
+        if all(way.route[0] != origin for way in ways) and (route := self._routes().route(origin, station)):
             mended.append(Fill(route, None if content == ANY else ALL, "through"))
         return mended
 

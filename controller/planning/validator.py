@@ -1,27 +1,26 @@
 """Checks a plan against its snapshot. It shares no code with the solvers, and trusts no policy."""
 
-import json
 import math
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Mapping
-from itertools import chain, pairwise
-from numbers import Real
-from typing import Any
+from collections.abc import Collection, Iterator
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 
+from cellcache.controller.pieces.plan import Pieces
 from cellcache.controller.plan import Plan, Route
-from cellcache.controller.planning.piece_checks import malformed_pieces, piece_violations
+from cellcache.controller.planning.shapes import malformed
 from cellcache.topology.snapshot import SLACK, Request, Snapshot
+
+_sound_ways: object = None
+"""The latest that had no fault, with all that this rested on. They need no second check."""
 
 
 def violations(snapshot: Snapshot, plan: object) -> list[str]:
     """Everything that is wrong with the plan, in words. A placement that nothing uses is allowed."""
     if not isinstance(plan, Plan):
         return [f"the policy returned {type(plan).__name__}, not a Plan"]
-    malformed = list(_malformed(plan))
-    if not malformed and plan.pieces is not None:
-        malformed = list(malformed_pieces(plan))
-    if malformed:
-        return malformed
+    if faults := list(malformed(plan)):
+        return faults
     check = _Check(snapshot, plan)
     return [*check.coverage(), *check.placement(), *check.routes(), *check.feeds(), *check.pieces()]
 
@@ -36,73 +35,6 @@ def route_violations(
     """Everything that is wrong with one route that no policy chose. `other_sources` serve its content too."""
     check = _Check(snapshot, Plan({}, placement))
     return [*check.route(request, route), *check.single_copy(request.content, {*route[:1], *other_sources})]
-
-
-def _names(value: object) -> bool:
-    return isinstance(value, list | tuple) and all(isinstance(name, str) for name in value)
-
-
-def _pair(value: object) -> bool:
-    return isinstance(value, tuple) and len(value) == 2 and _names(value)
-
-
-def _plainly_sound(field: str, table: Mapping[object, Any]) -> bool:
-    """A quick look at a whole table, which passes the usual kind and spares it the search for a culprit."""
-    keys: Iterable[Any] = table
-    if field == "feeds":
-        if not (set(map(type, keys)) <= {tuple} and set(map(len, keys)) <= {2}):
-            return False
-        keys = chain.from_iterable(keys)
-    if field == "reasons" or not set(map(type, table.values())) <= {list, tuple}:
-        return False
-    return set(map(type, chain(keys, *table.values()))) <= {str}
-
-
-def _malformed(plan: Plan) -> Iterator[str]:
-    for field in ("routes", "placement", "reasons", "feeds"):
-        table = getattr(plan, field)
-        if not isinstance(table, Mapping):
-            yield f"{field} must be a dict, not {type(table).__name__}"
-            continue
-        for key, value in () if _plainly_sound(field, table) else table.items():
-            if field == "feeds" and not _pair(key):
-                yield f"feeds: the key {key!r:.80} must be a (station, content) pair of names"
-            elif field != "feeds" and not isinstance(key, str):
-                yield f"{field}: the key {key!r:.80} must be a name"
-            elif field == "reasons" and not isinstance(value, str):
-                yield f"reasons[{key!r}] must be text, not {value!r:.80}"
-            elif field != "reasons" and not _names(value):
-                yield f"{field}[{key!r}] must be a list or tuple of names, not {value!r:.80}"
-    if not _names(plan.rejected):
-        yield f"rejected must be a list of request names, not {plan.rejected!r:.80}"
-    for field, copies in (("prefetch", plan.prefetch), ("read_ahead", plan.read_ahead)):
-        if not (isinstance(copies, list | tuple) and all(map(_pair, copies))):
-            yield f"{field} must be a list of (station, content) tuples, not {copies!r:.80}"
-    if not (isinstance(plan.remember, dict) and _names(list(plan.remember))):
-        yield f"remember must be a dict whose keys are text, not {plan.remember!r:.80}"
-    elif plan.remember:
-        try:
-            json.dumps(plan.remember)
-        except (TypeError, ValueError, RecursionError) as error:
-            yield f"remember may hold only numbers, text, lists and dicts: {error}"
-    yield from _malformed_metrics(plan.metrics)
-    for field in ("objective", "bound", "solve_ms"):
-        number = getattr(plan, field)
-        if number is None and field != "solve_ms":
-            continue
-        if not isinstance(number, Real) or not abs(number) < math.inf:  # type: ignore[operator]
-            yield f"{field} must be a finite number, not {number!r:.80}"
-
-
-def _malformed_metrics(metrics: object) -> Iterator[str]:
-    if not isinstance(metrics, dict):
-        yield f"metrics must be a dict, not {type(metrics).__name__}"
-        return
-    for name, number in metrics.items():
-        if not (isinstance(name, str) and name.isidentifier()):
-            yield f"metrics: the key {name!r:.80} must be a name of letters, digits and _"
-        elif not isinstance(number, Real) or not math.isfinite(number):
-            yield f"metrics[{name!r}] must be a finite number, not {number!r:.80}"
 
 
 class _Check:
@@ -186,10 +118,40 @@ class _Check:
                 yield f"feed of {content} to {station}: {fault}"
 
     def pieces(self) -> Iterator[str]:
-        if pieces := self.plan.pieces:
-            yield from piece_violations(
-                self.snapshot, pieces, lambda way, to: self._path(way, "", to, math.inf)
-            )
+        global _sound_ways
+        if not (pieces := self.plan.pieces):
+            return
+        if any(self.plan.placement.values()) or self.plan.feeds:
+            yield "a plan by pieces places no whole content; move its placement into pieces.placement"
+        for name in sorted(map(str, {*pieces.ways, *pieces.placement} - self.storage_mb.keys())):
+            yield f"pieces: {name} is not a station"
+        for name in sorted(
+            map(str, set(pieces.worth).union(*pieces.placement.values()) - self.contents.keys())
+        ):
+            yield f"pieces: there is no content {name}"
+        wires = [link for link in self.rtt_ms if link[1] in self.storage_mb]
+        ways = {station: list(own) for station, own in pieces.ways.items()}
+        if (case := (ways, set(pieces.placement), wires, self.storage_mb)) != _sound_ways:
+            faults = list(self._ways(pieces))
+            _sound_ways = None if faults else case
+            yield from faults
+
+    def _ways(self, pieces: Pieces) -> Iterator[str]:
+        through: dict[str, list[str]] = {}
+        for station, ways in pieces.ways.items():
+            routes: dict[str, Route] = {}
+            for route, is_through in ways:
+                for fault in self._path(route, "", station, math.inf):
+                    yield f"way from {route[0]} to {station}: {fault}"
+                if routes.setdefault(route[0], route) != route:
+                    yield f"ways from {route[0]} to {station}: they share one path, so give them one route"
+                # One with a placement is asked only for its own segments, and passes those on to no other.
+                if is_through and route[0] not in pieces.placement:
+                    through.setdefault(station, []).append(route[0])
+        try:
+            TopologicalSorter(through).prepare()
+        except CycleError as error:
+            yield f"ways: {', '.join(sorted(set(error.args[1])))} pull through each other"
 
     def _path(self, route: Route, content: str, receiver: str, slowest_ms: float) -> list[str]:
         if len(route) < 2:

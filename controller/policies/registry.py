@@ -60,8 +60,10 @@ def policy_name(source: str) -> str:
 
 
 def _imported(source: str) -> Any:
+    if source in PROXIES:
+        return importlib.import_module("cellcache.controller.policies.by_pieces.proxies").RIVALS[source]
     if source in BUILT_IN:
-        folder = "baselines." if source in BASELINES else "by_pieces." if source in PROXIES else ""
+        folder = "baselines." if source in BASELINES else ""
         return importlib.import_module(f"cellcache.controller.policies.{folder}{source.replace('-', '_')}")
     if "=" in source and not (source.endswith(".py") and ("/" in source or os.path.isfile(source))):
         raise InputError(f"policy {source!r}: write LABEL=POLICY, with letters, digits, - and _ in the label")

@@ -1,9 +1,10 @@
 """Cheapest routes through a snapshot, for policies that choose their own link costs, and for fills."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, lru_cache
 from itertools import pairwise
+from typing import TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from scipy.sparse.csgraph import dijkstra
 from cellcache.controller.plan import Route
 from cellcache.topology.snapshot import Content, Link, Snapshot
 
+T = TypeVar("T")
 Costs = NDArray[np.float64]
 _Wire = tuple[str, str, float]
 """A tail, a head and a cost."""
@@ -31,6 +33,7 @@ class _Tables:
         self._graph = csr_matrix((rows[:, 2].copy(), rows[:, 1].astype(np.int32), starts), (len(index),) * 2)
         self._trees: dict[str, tuple[list[float], list[int]]] = {}
         self._routes: dict[tuple[str, str], Route] = {}
+        self.remembered: dict[str, tuple[object, object]] = {}
 
     @cached_property
     def all_pairs(self) -> tuple[Costs, NDArray[np.int32]]:
@@ -129,6 +132,21 @@ class Routes:
             return least, None
         route = tables.route(best, self.sources[last])
         return least, (*route, receiver) if station is None else route
+
+    def nearby(self, sources: Sequence[str], station: str, most: int | None = None) -> list[Route]:
+        """The routes from the `most` cheapest of the other sources, the cheapest first."""
+        tables, rows = self._within(math.inf), [self.index[source] for source in sources]
+        costs = tables.all_pairs[0][rows, self.index[station]]
+        cheapest = np.argsort(costs, kind="stable")[: None if most is None else most + 1].tolist()
+        found = [(costs[n], tables.route(sources[n], station)) for n in cheapest if costs[n] < math.inf]
+        return [route for _, route in sorted(found) if len(route) > 1][:most]
+
+    def remembered(self, name: str, key: object, work_out: Callable[[], T]) -> T:
+        """What `work_out` gives. It is not called again while the wired links' costs and the key stay."""
+        known = self._within(math.inf).remembered
+        if name not in known or known[name][0] != key:
+            known[name] = key, work_out()
+        return cast(T, known[name][1])
 
     def cost_of(self, route: Route, content: Content) -> float:
         """Infinite if one of its links is gone or too slow."""

@@ -148,7 +148,7 @@ class _Workload:
 
     async def _play(self, download: EmulatedRequest, end: int) -> None:
         await download.run(self._setup["patience_s"])
-        if download.status in ("completed", "left") and end > self._event:
+        if download.reading.status in ("completed", "left") and end > self._event:
             self._finished[download.arrival.id] = end
         else:
             self._close(download.arrival.id)

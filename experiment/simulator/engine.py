@@ -147,7 +147,7 @@ class Engine:
             self.control.plan()
 
     def _close(self, request: SimulatedRequest) -> None:
-        self._around.record(request.row())
+        self._around.record(request.row(self._clock.now_s, request.planned.moves))
         self._closed_bytes += request.delivered_bytes
         self._core.close(request.arrival.id)
         del self._requests[request.arrival.id]

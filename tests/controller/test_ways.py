@@ -1,14 +1,17 @@
 """Stations' ways on model switches: rerouting, restarts, the stand-in, and work that follows change."""
 
 import json
+import pickle
 import random
 
 import networkx as nx
 import pytest
 
+from cellcache.controller.loops.packing import Packing
 from cellcache.controller.orders import ANY
 from cellcache.controller.pieces.plan import Pieces, Way
 from cellcache.controller.plan import Plan
+from cellcache.controller.planning.decide import Decision, PlanRefused
 from cellcache.controller.web.views import whole_directives
 from support.model_network import INVENTORY, ModelNetwork
 
@@ -111,6 +114,23 @@ def test_an_arrival_that_changes_no_way_saves_and_sends_none_and_outlives_a_rest
     network.settle()
     assert (network.routes(), network.ways(), flow_mods(network)) == (routes, ways, sent)
     assert network.service.board.since(board.version, {"order.sbs1"}).keys() == {"order.sbs1"}
+
+
+def test_ways_that_have_not_changed_do_not_come_from_the_solvers_process_again():
+    solver, controller, left_out = Packing(), Packing(), []
+    for plan in (by_pieces(DIRECT), by_pieces(DIRECT), Plan({}), by_pieces(ROUND), by_pieces(ROUND)):
+        sent = pickle.dumps(solver.pack_decision(Decision(plan, {})))
+        assert controller.unpack_decision(*pickle.loads(sent)).plan == plan
+        left_out.append(b"mbs1" not in sent)
+    assert left_out == [False, True, True, False, True]
+
+
+def test_ways_that_were_sound_are_refused_once_their_link_is_lost():
+    network = following(by_pieces(DIRECT))
+    network.silent.add(DIRECT)
+    network.settle(seconds=0.3)
+    with pytest.raises(PlanRefused, match="no link mbs1 → sbs1"):
+        network.follow(by_pieces(DIRECT))
 
 
 def test_an_agent_that_names_no_parts_is_told_the_orders_as_caches():

@@ -1,11 +1,15 @@
 """What every policy by pieces needs: the routes between stations, and each viewer's way to a cell."""
 
 from collections.abc import Callable, Mapping
+from typing import TypeVar
 
-from cellcache.controller.pieces.plan import Pieces
+from cellcache.controller.pieces.plan import Pieces, Way
 from cellcache.controller.plan import Context, Plan, Route
 from cellcache.controller.policies.routing import Routes
 from cellcache.topology.snapshot import Link, Request, Snapshot
+
+T = TypeVar("T")
+_MOST_SIBLINGS = 32  # For one station. With half as many, `city` takes a third more from the origin.
 
 
 class Standing:
@@ -37,8 +41,27 @@ class Standing:
 
     def from_others(self, station: str) -> list[Route]:
         """From each other cache that can reach the station, the cheapest first."""
-        found = (self._routes.nearest((other,), station) for other in self.caches if other != station)
-        return [route for _, route in sorted(one for one in found if one[1]) if route]
+        return self._routes.nearby(list(self.caches), station)
+
+    def sibling_ways(self, station: str, parent: bool = True) -> list[Way]:
+        """From whichever nearby cache holds the segment, as Squid knows by digests, and then from the origin.
+
+        With `parent`, what comes from the origin passes through the first cache on its way.
+        """
+        caches = list(self.caches)
+        siblings = self._routes.remembered(
+            station, caches, lambda: self._routes.nearby(caches, station, _MOST_SIBLINGS)
+        )
+        ways = [Way(route) for route in siblings]
+        if route := self.from_origin(station):
+            parents = [sibling for sibling in siblings if parent and sibling[0] == route[1]]
+            ways += [Way(one, through=True) for one in (*parents, route)]
+        return ways
+
+    def for_each_cache(self, work_out: Callable[..., T], *given: object) -> dict[str, T]:
+        """By station, `work_out(self, station, *given)`. It is used again until any of these changes."""
+        key = work_out, given, self.caches
+        return self._routes.remembered("", key, lambda: {s: work_out(self, s, *given) for s in self.caches})
 
     def plan(self, pieces: Pieces, cells: Mapping[str, str] | None = None) -> Plan:
         """Each request reads from the cell that `cells` names for it, or else from its strongest.

@@ -46,21 +46,36 @@ class PieceWeights(NamedTuple):
     """A viewer keeps its cell until the other is faster by this share."""
 
 
+def _rated_ways(
+    standing: Standing, station: str, room_mbps: dict[tuple[str, str], float], weights: PieceWeights
+) -> list[tuple[float, Way]]:
+    """Each with its merit in Mbit/s, the best first. Those through a parent have that of the origin's."""
+
+    def merit_mbps(route: Route) -> float:
+        least_mbps = min([room_mbps.get(link, _UNKNOWN_MBPS) for link in pairwise(route)])
+        return least_mbps * weights.hop_merit ** (len(route) - 1)
+
+    ways = standing.sibling_ways(station)
+    origin_mbps = merit_mbps(ways[-1].route) * weights.origin_merit if ways else 0.0
+    rated = [(origin_mbps if way.through else merit_mbps(way.route), way) for way in ways]
+    return sorted(rated, key=lambda one: -one[0])
+
+
 class Steering:
     def __init__(self, snapshot: Snapshot, context: Context) -> None:
         self._snapshot, self._context = snapshot, context
         self._weights = weights = updated(PieceWeights(), context.params)
-        self._room_mbps: dict[tuple[str, str], float] = {}
+        room_mbps: dict[tuple[str, str], float] = {}
         self._costs: dict[tuple[str, str], float] = {}
         for link, load in context.loads.items():
             capacity_mbps = load.capacity_mbps or _UNKNOWN_MBPS
             others = weights.other_flows * (load.other_mbps > _BUSY_SHARE * capacity_mbps)
             own = weights.own_flows * load.own_mbps / capacity_mbps
-            self._room_mbps[link] = capacity_mbps / (1 + others + own)
+            room_mbps[link] = capacity_mbps / (1 + others + own)
             # Our own load is left out of a route's cost, as it would follow the route wherever that went.
             self._costs[link] = (1 + weights.detour * others) / capacity_mbps
         self._standing = Standing(snapshot, context, self._cost)
-        self._rated = {station: self._rated_ways(station) for station in self._standing.caches}
+        self._rated = self._standing.for_each_cache(_rated_ways, room_mbps, weights)
         self._viewers: Counter[str] = Counter()
 
     def plan(self) -> Plan:
@@ -81,20 +96,6 @@ class Steering:
 
     def _cost(self, link: Link) -> float:
         return self._costs.get((link.tail, link.head), 1 / _UNKNOWN_MBPS)
-
-    def _merit_mbps(self, route: Route) -> float:
-        room_mbps = min([self._room_mbps.get(link, _UNKNOWN_MBPS) for link in pairwise(route)])
-        return room_mbps * self._weights.hop_merit ** (len(route) - 1)
-
-    def _rated_ways(self, station: str) -> list[tuple[float, Way]]:
-        """The best first. What comes from the origin passes through the first cache on its way."""
-        others = self._standing.from_others(station)
-        rated = [(self._merit_mbps(route), Way(route)) for route in others]
-        if route := self._standing.from_origin(station):
-            merit_mbps = self._merit_mbps(route) * self._weights.origin_merit
-            parents = [other for other in others if other[0] == route[1]]
-            rated += [(merit_mbps, Way(one, through=True)) for one in (*parents, route)]
-        return sorted(rated, key=lambda one: -one[0])
 
     def _piece_worth(self) -> list[list[float]]:
         """How often each piece is read in any title, with its neighbours' counts to steady it."""

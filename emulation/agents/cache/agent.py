@@ -7,10 +7,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from pydantic import TypeAdapter
+
 from cellcache.controller import clock
 from cellcache.controller.guide import Guide
 from cellcache.controller.inventory import Server
-from cellcache.controller.orders import OUTLOOK, Fill, Order
+from cellcache.controller.orders import OUTLOOK, Order
 from cellcache.controller.protocol import ORDER
 from cellcache.emulation.agents.cache.backend import Backend
 from cellcache.emulation.agents.cache.cache import Cache
@@ -25,6 +27,7 @@ from cellcache.emulation.agents.gateway.sessions import Recording, Sessions
 from cellcache.emulation.agents.library import GeneratedLibrary, RealLibrary, library_of
 
 _WATCH_S = 0.1
+_ORDER = TypeAdapter(Order)
 
 
 class Servers:
@@ -133,17 +136,13 @@ class Servers:
         }
 
     def _follow(self, news: dict[str, Any]) -> None:
-        orders = {name.removeprefix(ORDER): _order(news[name]) for name in news if name.startswith(ORDER)}
+        orders = {
+            name.removeprefix(ORDER): _ORDER.validate_python(news[name])
+            for name in news
+            if name.startswith(ORDER)
+        }
         outlook = replace(self._guide.outlook, **{name: news[name] for name in OUTLOOK if name in news})
         self._guide = replace(self._guide, orders={**self._guide.orders, **orders}, outlook=outlook)
         for cache in self._caches().values():
             cache.follow(self._guide)
         self._stock.follow(self._controller.directives)
-
-
-def _order(told: dict[str, Any]) -> Order:
-    ways = {
-        content: [Fill(tuple(w["route"]), w["mask"], w["mode"], w["path"], w["address"]) for w in own]
-        for content, own in told["ways"].items()
-    }
-    return Order(told["keep"], told["leaving"], ways, told["standing"])

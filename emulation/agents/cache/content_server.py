@@ -18,7 +18,6 @@ from cellcache.emulation.agents.content_http import (
     to_gateway,
     via_header,
 )
-from cellcache.emulation.agents.http_server import HttpServer
 from cellcache.emulation.agents.library import GeneratedLibrary
 
 
@@ -27,17 +26,9 @@ class ContentServer(Backend):
 
     def __init__(self, host: Host, library: GeneratedLibrary) -> None:
         inventory, server = host.controller.inventory, host.server
-        self._host, self._library = host, library
-        self._http = HttpServer(self._answer)
         store = Store[bytes](server.id, capacity_bytes(server.storage_mb, inventory.scale))
-        self.cache = Cache(host, library, store)
-
-    async def start(self) -> None:
-        await self._http.serve(*self._host.listeners())
-
-    async def crash(self) -> None:
-        self._http.crash()
-        await self.cache.close()
+        super().__init__(host, Cache(host, library, store))
+        self._library = library
 
     async def _answer(self, request: web.BaseRequest) -> web.StreamResponse:
         answer, cache, server = answer_to(request, self._library), self.cache, self._host.server

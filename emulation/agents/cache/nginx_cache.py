@@ -12,7 +12,6 @@ from cellcache.emulation.agents.cache.cache import Cache
 from cellcache.emulation.agents.cache.host import Host
 from cellcache.emulation.agents.cache.nginx import Nginx
 from cellcache.emulation.agents.content_http import Answer, only_if_cached, segment_answer, send, via_header
-from cellcache.emulation.agents.http_server import HttpServer
 from cellcache.emulation.agents.library import RealLibrary
 
 
@@ -46,20 +45,18 @@ class NginxCache(Backend):
     cache: Cache
 
     def __init__(self, host: Host, library: RealLibrary, disk: Path) -> None:
-        self._host, self._library, server = host, library, host.server
+        self._library, server = library, host.server
         self._nginx = Nginx(host, disk / server.id)
-        self._http = HttpServer(self._answer_a_miss)
         capacity = capacity_bytes(server.storage_mb, host.controller.inventory.scale)
         self._store = _DiskStore(server.id, capacity, self._nginx.folder / "kept", library)
-        self.cache = Cache(host, library, self._store)
+        super().__init__(host, Cache(host, library, self._store))
 
     async def start(self) -> None:
         await self._http.serve(self._nginx.misses())
         await self._nginx.start(self._note_a_hit)
 
     async def crash(self) -> None:
-        self._http.crash()
-        await self.cache.close()
+        await super().crash()
         await self._nginx.stop()
 
     def has_died(self) -> bool:
@@ -69,7 +66,8 @@ class NginxCache(Backend):
         if asked := self._library.asked(path):
             self._store.used(*asked)
 
-    async def _answer_a_miss(self, request: web.BaseRequest) -> web.StreamResponse:
+    async def _answer(self, request: web.BaseRequest) -> web.StreamResponse:
+        """nginx asks only for what it could not answer itself."""
         server, store = self._host.server, self._store
         answer = segment_answer(request, self._library, self._host.controller.inventory)
         content, index = answer.content, answer.parts[0][0]

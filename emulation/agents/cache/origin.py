@@ -15,7 +15,6 @@ from cellcache.emulation.agents.cache.backend import Backend
 from cellcache.emulation.agents.cache.host import Host
 from cellcache.emulation.agents.content import FileChanged
 from cellcache.emulation.agents.content_http import Answer, answer_to, segment_answer, send
-from cellcache.emulation.agents.http_server import HttpServer
 from cellcache.emulation.agents.library import GeneratedLibrary, RealLibrary
 from cellcache.topology.errors import InputError
 
@@ -82,15 +81,9 @@ def _sent_bytes(connection: socket.socket) -> int:
 
 class Origin(Backend):
     def __init__(self, host: Host, library: GeneratedLibrary | RealLibrary, folder: Folder | None) -> None:
-        self._host, self._library, self._folder = host, library, folder
-        self._http = HttpServer(self._answer)
+        super().__init__(host)
+        self._library, self._folder = library, folder
         self._changed: set[str] = set()
-
-    async def start(self) -> None:
-        await self._http.serve(*self._host.listeners())
-
-    async def crash(self) -> None:
-        self._http.crash()
 
     async def _answer(self, request: web.BaseRequest) -> web.StreamResponse:
         if isinstance(self._library, RealLibrary):

@@ -12,6 +12,7 @@ from cellcache.emulation.agents.probe.agent import keep_probing
 from cellcache.emulation.agents.user.device import Device
 from cellcache.emulation.agents.user.request import EmulatedRequest
 from cellcache.experiment.results.outcomes import OutcomeCounter
+from cellcache.experiment.results.reading import Reading
 from cellcache.experiment.results.tables import LatencyRow, Row
 from cellcache.topology.scenario.viewing import ViewersSpec
 from cellcache.topology.world.player import viewer_of
@@ -83,7 +84,7 @@ class Users:
         controller, library, device = self._controller, self._library, self._devices[arrival.user]
         segments, media = library.segments(arrival.content), library.media.get(arrival.content)
         viewer = viewer_of(arrival, segments, media, viewers, start_s, controller.inventory.duration_s)
-        request = EmulatedRequest(arrival, viewer, device, controller, library, self._emit, zero_s)
+        request = EmulatedRequest(Reading(arrival, viewer, self._emit, zero_s), device, controller, library)
         self.requests[arrival.id] = request
         self._first_probes.update((station, arrival.user) for station in device.cells)
         controller.opened(arrival.id, start_s)
@@ -180,12 +181,5 @@ class Users:
                     route["address"], self._controller.inventory.silence_s
                 )
         nodes = route["route"] if route else [""]
-        self._emit(
-            LatencyRow(
-                event,
-                request.arrival.id,
-                nodes[0] and (request.holder or nodes[0]),
-                ">".join(nodes),
-                rtt_ms,
-            )
-        )
+        source = nodes[0] and (request.reading.holder or nodes[0])
+        self._emit(LatencyRow(event, request.id, source, ">".join(nodes), rtt_ms))

@@ -1,7 +1,7 @@
 """One of a scenario's requests: a viewer reads the content, and what it waited is written down."""
 
 import asyncio
-from collections.abc import Callable, Coroutine
+from collections.abc import Coroutine
 from functools import partial
 from typing import Any
 
@@ -12,67 +12,36 @@ from cellcache.emulation.agents.controller_client import ControllerClient
 from cellcache.emulation.agents.library import Library
 from cellcache.emulation.agents.request import AgentRequest
 from cellcache.emulation.agents.user.device import Device
-from cellcache.experiment.results.tables import PieceRow, RequestRow, Row, SegmentRow
-from cellcache.topology.world.viewer import Viewer
-from cellcache.topology.world.workload import Arrival
+from cellcache.experiment.results.reading import Reading
+from cellcache.experiment.results.tables import RequestRow
 
 
 class EmulatedRequest(AgentRequest):
-    """Times are the monotonic clock's, which all processes share; rows count from `zero_s`."""
+    """Times are the monotonic clock's, which all processes share."""
 
     def __init__(
-        self,
-        arrival: Arrival,
-        viewer: Viewer,
-        device: Device,
-        controller: ControllerClient,
-        library: Library,
-        emit: Callable[[Row], None],
-        zero_s: float,
+        self, reading: Reading, device: Device, controller: ControllerClient, library: Library
     ) -> None:
+        arrival = self.arrival = reading.arrival
         super().__init__(arrival.id, arrival.user, arrival.content, device, controller, library)
-        self.arrival, self.device = arrival, device
-        self.holder = ""
-        """If its cell names the holder, where its latest segment came from."""
-        self.status, self.reason = "interrupted", ""
+        self.reading, self.device, self._viewer = reading, device, reading.viewer
         self.lateness_s: list[float] = []
         """How long after it was due each sleep ended."""
-        self._viewer = viewer
-        self._emit = emit
-        self._zero_s = zero_s
-        self._delivered_bytes = 0
 
     async def run(self, patience_s: float) -> None:
         viewer = self._viewer
         try:
-            while not (ending := viewer.ending):
+            while not self.reading.status:
                 if (due_s := viewer.due_s()) > clock.monotonic():
                     await asyncio.sleep(due_s - clock.monotonic())
                     self.lateness_s.append(clock.monotonic() - due_s)
                 viewer.ask(clock.monotonic())
                 await self._get(viewer.index, patience_s)
-            self.status = ending
         except GaveUp as gave_up:
-            self.status, self.reason = gave_up.args
-            if seen := viewer.give_up(now_s := clock.monotonic()):
-                self._emit(PieceRow(self.id, now_s - self._zero_s, *seen))
+            self.reading.give_up(clock.monotonic(), gave_up)
 
     def row(self) -> RequestRow:
-        return RequestRow(
-            self.id,
-            self.user,
-            self.content,
-            self._viewer.start_s - self._zero_s,
-            clock.monotonic() - self._zero_s,
-            self.status,
-            self.reason,
-            self.moves,
-            self._delivered_bytes,
-            self._viewer.startup_ms,
-            self._viewer.route_wait_ms,
-            self.arrival.request_class,
-            self._viewer.abandoned,
-        )
+        return self.reading.row(clock.monotonic(), self.moves)
 
     def reported(self) -> dict[str, Any]:
         more = {
@@ -109,12 +78,8 @@ class EmulatedRequest(AgentRequest):
         if attempts is None:
             return
         now_s, data, source = clock.monotonic(), bytes(arriving.data), arriving.via[0]
-        self.holder = source if arriving.via[-2] in self._controller.directives["standing"] else ""
+        self.reading.holder = source if arriving.via[-2] in self._controller.directives["standing"] else ""
         if not self._library.is_right(self.content, index, data):
             raise GaveUp("failed", f"segment {index} from {source} is corrupt")
-        self._delivered_bytes += len(data)
-        wait_ms, seen = self._viewer.received(now_s)
+        self.reading.received(now_s, source, len(data), attempts)
         self.progress = self._viewer.progress
-        self._emit(SegmentRow(self.id, index, now_s - self._zero_s, source, len(data), wait_ms, attempts))
-        if seen:
-            self._emit(PieceRow(self.id, now_s - self._zero_s, *seen))

@@ -12,6 +12,7 @@ from cellcache.controller.pieces.viewings import Viewing
 from cellcache.controller.planning.validator import violations
 from cellcache.controller.policies.registry import load_policy
 from cellcache.experiment.simulator.simulation import SimulatedRun
+from cellcache.topology.scenario.loading import load_scenario
 from support.scenarios.titles import one_viewer
 
 
@@ -86,9 +87,22 @@ def test_each_rival_asks_whom_it_should(problem):
         (Pieces({}, {"sbs1": {"title01": -1}}), "whole numbers from 0"),
         (Pieces({}, worth={"nothing": 1}), "no content nothing"),
         (Pieces({}, worth={"title01": float("nan")}), "finite numbers"),
+        (Pieces({}, worth={"title01": float("inf")}), "finite numbers"),
+        (Pieces({}, copy_worth=2), "from 0 to 1"),
+        (Pieces({"sbs1": [Way(())]}), "a list of Way"),
         (Pieces({}, piece_worth=[[]]), "one or more"),
     ],
 )
 def test_a_wrong_plan_is_refused_in_words(problem, pieces, words):
     (said,) = violations(problem.snapshot, replace(planned(problem, "proxies")[0], pieces=pieces))
     assert words in said
+
+
+@pytest.mark.parametrize("policy", ["adaptive", "sibling-proxies"])
+def test_a_station_has_ways_from_its_nearest_caches_only_and_they_are_built_once(policy):
+    run = SimulatedRun(load_scenario("city", {"network.macro_cells": 6}), "test")
+    problem = run.next_problem()
+    first, again = (planned(problem, policy)[0].pieces.ways["sbs1"] for _ in range(2))
+    siblings = {way.route[0] for way in first if not way.through}
+    assert len(siblings) == 32 and siblings > {"mbs1", *(f"sbs{number}" for number in range(2, 16))}
+    assert all(one is other for one, other in zip(first, again, strict=True))
