@@ -21,13 +21,14 @@ class Store(Generic[T]):
         self.used_bytes = 0
         self.revision = 0
         """It grows whenever what is held changes."""
+        self.parts: dict[Key, T] = {}
+        """What pulls had when they ran out of ways. The next pull of the segment goes on from there."""
         self._station = station
         self._guide = Guide()
         self._segments: dict[Key, tuple[int, T]] = {}
         """Each with its size, the least recently used first."""
         self._masks: dict[str, int] = {}
         self._worths: dict[Key, float] = {}
-        self._parts: dict[Key, T] = {}
 
     def follow(self, guide: Guide) -> None:
         self._guide, self._worths, order = guide, {}, guide.order(self._station)
@@ -73,15 +74,11 @@ class Store(Generic[T]):
         self.revision += 1
         self._dropped(content, index)
 
-    def set_aside(self, content: str, index: int, part: T) -> None:
-        """A pull has run out of ways. The next one goes on from the part that it had."""
+    def set_aside(self, key: Key, part: T) -> None:
         if part:
-            self._parts[content, index] = part
-        if len(self._parts) > _MOST_PARTS:
-            del self._parts[next(iter(self._parts))]
-
-    def take_part(self, content: str, index: int) -> T | None:
-        return self._parts.pop((content, index), None)
+            self.parts[key] = part
+        if len(self.parts) > _MOST_PARTS:
+            del self.parts[next(iter(self.parts))]
 
     def masks(self) -> dict[str, int]:
         return dict(self._masks)

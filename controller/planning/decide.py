@@ -33,7 +33,7 @@ class Problem:
 @dataclass(frozen=True)
 class Decision:
     plan: Plan
-    fills: dict[Copy, list[Fill]]
+    fills: dict[str, dict[str, list[Fill]]]
     policy: str = ""
     """The name of the policy that made it."""
 
@@ -73,9 +73,6 @@ def decide(policy: Policy, problem: Problem) -> Decision:
     snapshot, context = problem.snapshot, problem.context
     plan = checked_plan(policy, snapshot, context)
     plan = replace(plan, routes={request: tuple(route) for request, route in plan.routes.items()})
-    if plan.pieces:
-        return Decision(plan, {}, policy.name)
     paths = cache(lambda: by_distance(snapshot, plan.fills_by_hops))  # Many plans need none.
-    return Decision(
-        plan, plan_fills(snapshot, context, plan, paths, problem.settled, problem.lazy), policy.name
-    )
+    fills = {} if plan.pieces else plan_fills(snapshot, context, plan, paths, problem.settled, problem.lazy)
+    return Decision(plan, fills, policy.name)

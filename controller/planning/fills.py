@@ -42,8 +42,8 @@ def plan_fills(
     paths: Callable[[], Routes],
     settled: Collection[Copy],
     lazy: bool,
-) -> dict[Copy, list[Fill]]:
-    """Fills for every incomplete copy that is being read, prefetched or moved.
+) -> dict[str, dict[str, list[Fill]]]:
+    """By station and content, fills for every incomplete copy that is being read, prefetched or moved.
 
     A copy that is not `settled` has just been placed or is still moving. Unless moves are `lazy`, it takes
     over at once from holders that the plan drops.
@@ -66,7 +66,7 @@ def plan_fills(
                 lacking &= ~mask
         return fills
 
-    result = {}
+    result: dict[str, dict[str, list[Fill]]] = {}
     for copy in sorted(in_use | taking_over):
         station, content = copy
         lacking = whole[content] & ~holdings.get(station, {}).get(content, 0)
@@ -87,5 +87,5 @@ def plan_fills(
             # Last, so that it only says when to pull: the fills before it say from where.
             fills.append(Fill(fills[-1].route, early, "move"))
         if fills:
-            result[copy] = fills
+            result.setdefault(station, {})[content] = fills
     return result

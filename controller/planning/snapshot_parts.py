@@ -1,21 +1,14 @@
 """The links, requests and library of a snapshot. What has not changed since the last one is used again."""
 
 from collections.abc import Mapping
-from typing import Protocol
 
 import networkx as nx
 
 from cellcache.controller.orders import Holdings
+from cellcache.controller.planning.memory import OpenRequest
 from cellcache.controller.planning.rtt import LinkKey
 from cellcache.controller.planning.static_network import StaticNetwork
 from cellcache.topology.snapshot import Content, Link, Request
-
-
-class _Wish(Protocol):
-    user: str
-    content: str
-    request_class: str
-
 
 _new_link = Link.__pydantic_validator__.validate_python  # Much quicker than calling the class.
 
@@ -40,7 +33,7 @@ class SnapshotParts:
         }
         return tuple(self._links.values())
 
-    def requests(self, wishes: Mapping[str, _Wish]) -> tuple[Request, ...]:
+    def requests(self, wishes: Mapping[str, OpenRequest]) -> tuple[Request, ...]:
         known = self._requests.get
         self._requests = {
             (key := (name, wish.user, wish.content, wish.request_class)): known(key)
@@ -65,7 +58,7 @@ class SnapshotParts:
             self._library = tuple(self._hosted(c, nearby.get(c.id, set())) for c in self._layout.contents)
         return self._library
 
-    def _request(self, name: str, wish: _Wish) -> Request:
+    def _request(self, name: str, wish: OpenRequest) -> Request:
         level = self._layout.classes.get(wish.request_class)
         classed = {"class": wish.request_class, **level.model_dump()} if level else {}
         return Request.model_validate({"id": name, "user": wish.user, "content": wish.content, **classed})

@@ -2,8 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from functools import cache
-from itertools import pairwise
+from functools import cache, partial
 
 from cellcache.controller.orders import ALL, ANY, Fill
 from cellcache.controller.plan import Route
@@ -17,7 +16,7 @@ class StandIn:
     """Whatever is broken gets the fewest hops from its source, or else from the origin. Nothing is placed."""
 
     def __init__(self, core: NetworkState, now_s: float, live: Collection[tuple[str, str]]) -> None:
-        self._core, self._live = core, live
+        self._core, self._works = core, partial(core.works, live=live)
         self._snapshot = cache(lambda: core.problem(now_s).snapshot)  # Mostly nothing is broken.
         self._routes = cache(lambda: Routes(self._snapshot()))
         self._down = core.down_servers | core.down_switches
@@ -60,9 +59,6 @@ class StandIn:
                         shared.setdefault(content.id, source)
                     break
         return given
-
-    def _works(self, route: Route) -> bool:
-        return route[0] not in self._down and all(link in self._live for link in pairwise(route))
 
     def _mended(self, station: str, content: str, ways: Sequence[Fill]) -> Sequence[Fill]:
         """A way that cannot be mended stays, for when its source is back. Agents pass it over meanwhile."""

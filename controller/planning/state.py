@@ -4,8 +4,9 @@ The Ryu app and the simulator both drive it the same way: report what happened, 
 `decide`, and `adopt` the decision.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
+from itertools import pairwise
 
 from cellcache.controller.guide import Guide
 from cellcache.controller.loads import Loads
@@ -79,6 +80,11 @@ class NetworkState:
     def close(self, request_id: str) -> None:
         self.memory.requests.pop(request_id, None)
         self.viewings.close(request_id)
+
+    def works(self, route: Route, live: Collection[LinkKey]) -> bool:
+        """Whether its source is up, and all its links are among the `live` ones."""
+        is_down = route[0] in self.down_servers or route[0] in self.down_switches
+        return not is_down and all(link in live for link in pairwise(route))
 
     def hold(self, station: str, masks: Mapping[str, int]) -> None:
         """Set the segments that the station's cache holds."""
@@ -201,9 +207,7 @@ class NetworkState:
                 request.route = None
                 request.reason = plan.reasons.get(request_id, "the policy gave it no source")
         memory.placement = {s: list(contents) for s, contents in plan.placement.items() if contents}
-        memory.fills, memory.pieces = {}, plan.pieces
-        for (station, content), fills in decision.fills.items():
-            memory.fills.setdefault(station, {})[content] = fills
+        memory.fills, memory.pieces = decision.fills, plan.pieces
         self._give_orders()
         before, memory.last_used_s = memory.last_used_s, {}
         for station, contents in memory.placement.items():

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import chain, pairwise
+from itertools import chain
 from typing import Any
 
 from cellcache.controller.openflow.flows import FlowKey, Wiring
@@ -85,7 +85,7 @@ class Dispatcher:
         for path in self.paths.advance(tables):
             if not path.announced and not path.request:
                 path.announced = True
-                self._announce(now_s, "add", "", path.content, path.route)
+                self._journal.flow(now_s, "add", "fill", "", path.content, path.route)
         if not self.lagging:
             return False
         before = self.state.serving, self.ways_revision
@@ -101,7 +101,7 @@ class Dispatcher:
         gone = self.paths.sweep(now_s, tables, in_use)
         for path in gone:
             if path.announced and not path.request:
-                self._announce(now_s, "remove", "", path.content, path.route)
+                self._journal.flow(now_s, "remove", "fill", "", path.content, path.route)
         return bool(gone)
 
     def awaited(self, request_ids: Collection[str]) -> dict[str, set[FlowKey]]:
@@ -231,17 +231,15 @@ class Dispatcher:
         }
 
     def _broken_paths(self, live: Links) -> list[int]:
-        core = self._core
+        """Radio links are left to the user, who knows before we do."""
+        core, users = self._core, self._wiring.users
         usable = (link for link in self._wiring.ports if link[1] != core.layout.origin)
         if not (core.down_servers or core.down_switches) and all(link in live for link in usable):
             return []
-        return [label for label, path in self.state.paths.paths.items() if self._broken(path.route, live)]
-
-    def _broken(self, route: Route, live: Links) -> bool:
-        """Radio links are left to the user, who knows before we do."""
-        switches = route[:-1] if route[-1] in self._wiring.users else route
-        down = route[0] in self._core.down_servers or switches[-1] in self._core.down_switches
-        return down or any(link not in live for link in pairwise(switches))
+        wired = {
+            n: p.route[:-1] if p.route[-1] in users else p.route for n, p in self.state.paths.paths.items()
+        }
+        return [label for label, route in wired.items() if not core.works(route, live)]
 
     def _readings(self) -> set[tuple[str, str, Route]]:
         """Each request that has a path, with its content and its route as far as the user."""
@@ -257,10 +255,4 @@ class Dispatcher:
         before, self._announced = self._announced, self._readings()
         for change, readings in (("add", self._announced - before), ("remove", before - self._announced)):
             for reading in sorted(readings):
-                self._announce(now_s, change, *reading)
-
-    def _announce(self, now_s: float, change: str, request: str, content: str, route: Route) -> None:
-        purpose = "request" if request else "fill"
-        self._journal.add(
-            now_s, "flow", change=change, purpose=purpose, request=request, content=content, route=route
-        )
+                self._journal.flow(now_s, change, "request", *reading)

@@ -6,6 +6,7 @@ from itertools import takewhile
 from typing import Any
 
 from cellcache.controller.inventory import Inventory
+from cellcache.controller.plan import Route
 from cellcache.controller.planning.rtt import SILENCE_S
 from cellcache.controller.planning.state import NetworkState
 
@@ -25,6 +26,9 @@ class Journal:
         # Taken from the clock, so that it keeps rising across a restart.
         self._sequence = max(self._sequence + 1, int(now_s * 1e6))
         self._entries.append({"sequence": self._sequence, "time_s": now_s, "kind": kind, **fields})
+
+    def flow(self, now_s: float, change: str, purpose: str, request: str, content: str, route: Route) -> None:
+        self.add(now_s, "flow", change=change, purpose=purpose, request=request, content=content, route=route)
 
     def incident(self, now_s: float, what: str, detail: str, **fields: Any) -> None:
         log.warning("%s: %s", what, detail)

@@ -134,5 +134,4 @@ class Pairs:
     def _announce(self, now_s: float, change: str, path: Path) -> None:
         if path.announced != (change == "add"):
             path.announced = change == "add"
-            fields = {"purpose": "on-demand", "request": "", "content": "", "route": path.route}
-            self._journal.add(now_s, "flow", change=change, **fields)
+            self._journal.flow(now_s, change, "on-demand", "", "", path.route)

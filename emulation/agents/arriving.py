@@ -7,8 +7,8 @@ from cellcache.emulation.agents.content import FetchFailed
 
 
 class Arriving:
-    def __init__(self, size_bytes: int, data: bytes | None = None) -> None:
-        self.size_bytes, self.data = size_bytes, bytearray(data or b"")
+    def __init__(self, size_bytes: int, data: bytes = b"") -> None:
+        self.size_bytes, self.data = size_bytes, bytearray(data)
         self.via: tuple[str, ...] = ()
         """The nodes that it comes through, from its holder on."""
         self._failure: FetchFailed | None = None

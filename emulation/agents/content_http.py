@@ -10,7 +10,7 @@ from werkzeug.http import parse_etags, parse_range_header
 
 from cellcache.controller.inventory import Inventory
 from cellcache.emulation.agents.arriving import Arriving
-from cellcache.emulation.agents.content import VIA, FetchFailed, FileChanged
+from cellcache.emulation.agents.content import FetchFailed, FileChanged
 from cellcache.emulation.agents.library import Library, RealLibrary, Resource
 
 _ONE_RANGE = re.compile(r"bytes=([0-9]{1,18})-([0-9]{1,18})")
@@ -36,10 +36,6 @@ def only_if_cached(request: web.BaseRequest) -> bool:
 def to_gateway(request: web.BaseRequest, inventory: Inventory) -> web.HTTPException:
     url = f"http://{inventory.router_address}{quote(request.path, errors='replace')}"
     return web.HTTPTemporaryRedirect(url, headers={"Cache-Control": "no-store"}, text=f"ask at {url}\n")
-
-
-def via_header(arriving: Arriving) -> dict[str, str]:
-    return {VIA: ">".join(map(quote, arriving.via))}
 
 
 def asked_span(header: str | None, size: int) -> range | None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
-from cellcache.controller.guide import in_turn
+from cellcache.controller.guide import Guide, in_turn
 from cellcache.controller.orders import Fill
 from cellcache.controller.plan import Copy, Route
 from cellcache.controller.planning.state import NetworkState
@@ -15,6 +15,7 @@ from cellcache.experiment.simulator.network import SimulatedNetwork
 
 _Key = tuple[str, str, int]
 """A station, a content and a segment."""
+_SILENT_S = Timeouts().silent_source_s
 
 
 class Caches:
@@ -24,8 +25,8 @@ class Caches:
     def __init__(self, core: NetworkState, network: SimulatedNetwork, clock: Clock) -> None:
         self._core, self._network, self._clock = core, network, clock
         self._origin, self._streams = core.layout.origin, bool(core.layout.segment_sizes)
-        self._storage_mb = {station.id: station.storage_mb for station in core.layout.stations}
-        self._stores = {station.id: self._empty_store(station.id) for station in core.layout.stations}
+        scale, stations = core.layout.scale, core.layout.stations
+        self._stores = {s.id: Store[int](s.id, capacity_bytes(s.storage_mb, scale)) for s in stations}
         self._reported: dict[str, int] = {}
         self._pulls: dict[_Key, Pull] = {}
         self._sending: dict[Fetch, None] = {}
@@ -46,8 +47,8 @@ class Caches:
                 self._core.hold(station, store.masks())
 
     def wipe(self, station: str) -> None:
-        self._stores[station] = self._empty_store(station)
-        self._reported.pop(station, None)
+        self._stores[station].follow(Guide())
+        self._stores[station].parts.clear()
 
     def follow_plan(self) -> None:
         """Keep what the orders say, start their moves, and shift transfers to the planned paths."""
@@ -98,9 +99,6 @@ class Caches:
             if not self._network.serves(fetch.route) or fetch.route[-1] in self._network.down_servers:
                 self._break(fetch)
 
-    def _empty_store(self, station: str) -> Store[int]:
-        return Store(station, capacity_bytes(self._storage_mb[station], self._core.layout.scale))
-
     def _left_at_origin_bytes(self, fetch: Fetch) -> int:
         is_leaving = fetch.route[0] == self._origin
         return self._network.links.left_bytes(fetch.transfer) if fetch.transfer and is_leaving else 0
@@ -123,9 +121,7 @@ class Caches:
             self._send(fetch, ())
         elif fetch.may_pull:
             self._pull((source, fetch.content, fetch.index), fetch)
-            self._clock.alarm(
-                self._clock.now_s + Timeouts().silent_source_s, partial(self._end_if_silent, fetch)
-            )
+            self._clock.alarm(self._clock.now_s + _SILENT_S, partial(self._end_if_silent, fetch))
         else:
             self._refuse(fetch)
 
@@ -181,25 +177,18 @@ class Caches:
         station, content, index = key
         pull, is_up = self._pulls[key], station not in self._network.down_servers
         store = self._stores[station]
-        had_bytes = last.had_bytes if last else store.take_part(content, index) or 0
+        had_bytes = last.had_bytes if last else store.parts.pop((content, index), 0)
         if last and last.whole and is_up:
             self.fill_bytes += (size_bytes := self._size_bytes(last))
             store.put(content, index, size_bytes, size_bytes)
             self._end_pull(self._pulls.pop(key), last.via)
         elif is_up and (way := next(ways, None)):
             began = partial(self._began, pull) if self._streams else None
-            pull.fetch = Fetch(
-                way.route,
-                content,
-                index,
-                partial(self._try, key, ways),
-                had_bytes,
-                way.mode == "through",
-                began,
-            )
+            done, may_pull = partial(self._try, key, ways), way.mode == "through"
+            pull.fetch = Fetch(way.route, content, index, done, had_bytes, may_pull, began)
             self.fetch(pull.fetch)
         else:
-            store.set_aside(content, index, had_bytes if is_up else 0)
+            store.set_aside((content, index), had_bytes if is_up else 0)
             self._end_pull(self._pulls.pop(key), ())
 
     def _began(self, pull: Pull, fetch: Fetch) -> None:

@@ -34,14 +34,7 @@ class Engine:
         self._instant = not self._network.links.first_estimate_s
         self.control = Control(self._core, self._caches, self._clock, record, self._instant)
         self._around = Surroundings(
-            world.scenario,
-            world.media,
-            self._clock,
-            self._core,
-            self._network,
-            self._caches,
-            self.control,
-            counter.record,
+            world, self._clock, self._core, self._network, self._caches, self.control, counter.record
         )
         self._requests: dict[str, SimulatedRequest] = {}
         self._faults: list[Fault] = []

@@ -1,6 +1,6 @@
 """A simulated user's request: it reads its segments one at a time, each when it is due."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -15,19 +15,17 @@ from cellcache.experiment.simulator.clock import Clock
 from cellcache.experiment.simulator.control import Control
 from cellcache.experiment.simulator.fetch import Fetch
 from cellcache.experiment.simulator.network import SimulatedNetwork
-from cellcache.topology.media.layout import Media
-from cellcache.topology.scenario.spec import Scenario
 from cellcache.topology.world.player import viewer_of
 from cellcache.topology.world.viewer import open_events
 from cellcache.topology.world.workload import Arrival
+from cellcache.topology.world.world import World
 
 
 @dataclass(frozen=True)
 class Surroundings:
     """What all the requests of a run share."""
 
-    scenario: Scenario
-    media: Mapping[str, Media]
+    world: World
     clock: Clock
     core: NetworkState
     network: SimulatedNetwork
@@ -41,12 +39,12 @@ class SimulatedRequest(Reading):
 
     def __init__(self, arrival: Arrival, planned: OpenRequest, around: Surroundings) -> None:
         self.planned, self._around, self._clock = planned, around, around.clock
-        spec, event_s, now_s = around.scenario.requests, around.scenario.event_s, around.clock.now_s
-        self._end_s = now_s + open_events(arrival, spec.duration_events) * event_s - 1e-9
-        self._patience_s, media = spec.patience_s, around.media.get(arrival.content)
-        self._sizes = around.core.sizes.of(arrival.content)
+        scenario, now_s = around.world.scenario, around.clock.now_s
+        events, self._patience_s = scenario.requests.duration_events, scenario.requests.patience_s
+        self._end_s = now_s + open_events(arrival, events) * scenario.event_s - 1e-9
+        self._sizes, media = around.core.sizes.of(arrival.content), around.world.media.get(arrival.content)
         viewer = viewer_of(
-            arrival, len(self._sizes), media, around.scenario.viewers, now_s, spec.duration_events * event_s
+            arrival, len(self._sizes), media, scenario.viewers, now_s, events * scenario.event_s
         )
         super().__init__(arrival, viewer, around.record, zero_s=0.0)
         self._segments = 0

@@ -3,13 +3,15 @@
 import asyncio
 from contextlib import suppress
 from itertools import chain
+from urllib.parse import quote
 
 from cellcache.controller.guide import Guide, in_turn
 from cellcache.controller.orders import Fill, Order
 from cellcache.controller.store import Key, Store
 from cellcache.emulation.agents.arriving import Arriving
 from cellcache.emulation.agents.cache.host import Host
-from cellcache.emulation.agents.content import DISK_FULL, FetchFailed, FileChanged
+from cellcache.emulation.agents.content import DISK_FULL, VIA, FetchFailed, FileChanged
+from cellcache.emulation.agents.content_http import Answer
 from cellcache.emulation.agents.fetcher import attempt
 from cellcache.emulation.agents.library import Library
 
@@ -47,12 +49,19 @@ class Cache:
 
     def pull(self, content: str, index: int) -> Arriving:
         """For a segment that is not held. Those who ask at the same time share one pull."""
-        if (content, index) not in self._pulls:
-            arriving = Arriving(
-                self._library.size_bytes(content, index), self.store.take_part(content, index)
-            )
-            self._pulls[content, index] = arriving, asyncio.create_task(self._pull(content, index, arriving))
-        return self._pulls[content, index][0]
+        if (key := (content, index)) not in self._pulls:
+            arriving = Arriving(self._library.size_bytes(content, index), self.store.parts.pop(key, b""))
+            self._pulls[key] = arriving, asyncio.create_task(self._pull(content, index, arriving))
+        return self._pulls[key][0]
+
+    async def pull_for(self, answer: Answer, index: int, whole: bool) -> Arriving:
+        """Wait for all of the segment, or else for its first new bytes, which tell where it comes from."""
+        arriving = self.pull(answer.content, index)
+        if whole or not arriving.via:
+            await arriving.has(arriving.size_bytes if whole else len(arriving.data) + 1)
+        if self.order.standing and not answer.response.prepared:
+            answer.response.headers[VIA] = ">".join(map(quote, arriving.via))
+        return arriving
 
     async def close(self) -> None:
         for task in chain(self._moves.values(), (task for _, task in self._pulls.values()), self._fetches):
@@ -84,7 +93,7 @@ class Cache:
         finally:
             del self._pulls[content, index]
             if not arriving.is_whole:
-                self.store.set_aside(content, index, bytes(arriving.data))
+                self.store.set_aside((content, index), bytes(arriving.data))
                 arriving.fail(failure)
 
     def _keep(self, content: str, index: int, data: bytes) -> None:

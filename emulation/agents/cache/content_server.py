@@ -10,14 +10,7 @@ from cellcache.emulation.agents.cache.backend import Backend
 from cellcache.emulation.agents.cache.cache import Cache
 from cellcache.emulation.agents.cache.host import Host
 from cellcache.emulation.agents.content import FetchFailed
-from cellcache.emulation.agents.content_http import (
-    Answer,
-    answer_to,
-    only_if_cached,
-    send,
-    to_gateway,
-    via_header,
-)
+from cellcache.emulation.agents.content_http import Answer, answer_to, only_if_cached, send, to_gateway
 from cellcache.emulation.agents.library import GeneratedLibrary
 
 
@@ -48,7 +41,4 @@ class ContentServer(Backend):
             return Arriving(len(held), held)
         if not may_pull:
             raise FetchFailed(f"segment {index} of {content} has just been evicted")
-        await (arriving := cache.pull(content, index)).has(arriving.size_bytes)
-        if cache.order.standing and not answer.response.prepared:
-            answer.response.headers.update(via_header(arriving))
-        return arriving
+        return await cache.pull_for(answer, index, whole=True)

@@ -6,12 +6,11 @@ from pathlib import Path
 from aiohttp import web
 
 from cellcache.controller.store import Store, capacity_bytes
-from cellcache.emulation.agents.arriving import Arriving
 from cellcache.emulation.agents.cache.backend import Backend
 from cellcache.emulation.agents.cache.cache import Cache
 from cellcache.emulation.agents.cache.host import Host
 from cellcache.emulation.agents.cache.nginx import Nginx
-from cellcache.emulation.agents.content_http import Answer, only_if_cached, segment_answer, send, via_header
+from cellcache.emulation.agents.content_http import only_if_cached, segment_answer, send
 from cellcache.emulation.agents.library import RealLibrary
 
 
@@ -78,12 +77,5 @@ class NginxCache(Backend):
         # No plan covers one who asks a station by name, so nothing is pulled for them.
         if only_if_cached(request) or request.headers.get("Cellcache-Address") == server.host_address:
             raise web.HTTPGatewayTimeout(text=f"{server.id} lacks segment {index} of {content}\n")
-        await send(request, answer, partial(self._pull, answer))
+        await send(request, answer, partial(self.cache.pull_for, answer, whole=False))
         return answer.response
-
-    async def _pull(self, answer: Answer, index: int) -> Arriving:
-        if not (arriving := self.cache.pull(answer.content, index)).via:
-            await arriving.has(len(arriving.data) + 1)
-        if self.cache.order.standing:
-            answer.response.headers.update(via_header(arriving))
-        return arriving
