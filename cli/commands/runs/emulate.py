@@ -68,7 +68,7 @@ def emulate(
     from cellcache.emulation.virtual.needs import check_can_play_in_guest
     from cellcache.experiment.results.recorder import claimed_folder
     from cellcache.topology.scenario.loading import for_policy
-    from cellcache.topology.scenario.summary import library_warnings
+    from cellcache.topology.scenario.summary import library_warnings, small_library_warnings
     from cellcache.topology.world.world import World
 
     chosen = options.chosen_scenario(scenario, settings, seed, events)
@@ -86,7 +86,8 @@ def emulate(
         check_fit(world)
         check_players(chosen, factor)
     check_licence(chosen, unlabelled(policy), clock)
-    for warning in library_warnings(world) if world.media else ():
+    warnings = library_warnings(world) if world.media else []
+    for warning in warnings + small_library_warnings(world, unlabelled(policy)):
         say(f"warning: {warning}", "yellow")
     if clock == "virtual":
         with claimed_folder(out, chosen, policy, overwrite) as results:
