@@ -37,7 +37,7 @@ class RttTable:
     def record(self, now_s: float, a: str, b: str, rtt_ms: float) -> None:
         history = self._links.get(link_key(a, b))
         if history is None:
-            history = _History(now_s, rtt_ms, deque(maxlen=self._estimator.window))
+            history = _History(now_s, rtt_ms, deque(maxlen=max(self._estimator.window, MEDIAN.window)))
             self._links[link_key(a, b)] = history
         if now_s - history.heard_s > self.silence_s:
             history.samples.clear()
@@ -56,6 +56,11 @@ class RttTable:
     def estimates_ms(self, now_s: float, links: Iterable[LinkKey]) -> dict[LinkKey, float | None]:
         return {ends: self.estimate_ms(now_s, *ends) for ends in links}
 
+    def median_ms(self, a: str, b: str) -> float | None:
+        """What the default estimator makes of the link, whichever is in use."""
+        history = self._links.get(link_key(a, b))
+        return _applied(MEDIAN, history.samples) if history else None
+
     def floors_ms(self, links: Iterable[LinkKey]) -> dict[LinkKey, float]:
         """The lowest RTT of each link that has been heard."""
         return {ends: known.floor_ms for ends in links if (known := self._links.get(link_key(*ends)))}
@@ -66,7 +71,11 @@ class RttTable:
     def _estimated_ms(self, samples: deque[float]) -> float:
         if not self.failure:
             try:
-                return self._estimator.estimate_ms(samples)
+                return _applied(self._estimator, samples)
             except InputError as error:
                 self.failure = str(error)
-        return MEDIAN.estimate_ms(list(samples)[-MEDIAN.window :])
+        return _applied(MEDIAN, samples)
+
+
+def _applied(estimator: Estimator, samples: deque[float]) -> float:
+    return estimator.estimate_ms(list(samples)[-estimator.window :])

@@ -25,6 +25,8 @@ def links(service: Service, now_s: float) -> list[dict[str, Any]]:
         for station in core.memory.cells.get(user, ()):
             rows.append((station, user, "radio", core.rtts.estimate_ms(now_s, station, user)))
     found = [{"a": a, "b": b, "kind": kind, "rtt_ms": rtt_ms} for a, b, kind, rtt_ms in rows]
+    if service.inventory.probes.estimator != "median":
+        found = [link | {"median_ms": core.rtts.median_ms(str(link["a"]), str(link["b"]))} for link in found]
     return [link | _loads(service, str(link["a"]), str(link["b"])) for link in found]
 
 

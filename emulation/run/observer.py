@@ -16,6 +16,7 @@ from cellcache.topology.world.background import Direction
 
 _POLL_S = 0.25
 _PROBES_MBPS = 0.05  # A link that has carried less than this lately has carried only probes.
+_SETTLING_PERIODS = 1.5  # The median forgets a queue after three probes, and a link has two a period.
 
 
 class Observer:
@@ -37,6 +38,8 @@ class Observer:
         self._paths: Counter[LinkKey] = Counter()
         self._changed_s: dict[LinkKey, float] = {}
         """By link, how many paths are installed over it, and when that last changed, in Unix time."""
+        self._busy_s: dict[LinkKey, float] = {}
+        """By link, when it was last seen with traffic."""
         self._testbed = testbed
         self._record = record
         self._zero_unix_s = clock.now_s() - clock.monotonic() + zero_s
@@ -94,11 +97,15 @@ class Observer:
                 link_key(k["a"], k["b"]) for k in state["links"] if max(k.get("own_mbps", [0])) > _PROBES_MBPS
             }
             busy.update(loaded)
+        self._busy_s.update(dict.fromkeys(busy, state["now_s"]))
+        settled_s = state["now_s"] - _SETTLING_PERIODS * self._testbed.inventory.probe_period_s
+        busy.update(key for key, at_s in self._busy_s.items() if at_s > settled_s)
         quiet = []
         for link in state["links"]:
             key = link_key(link["a"], link["b"])
             if key in self._configured_ms and link["rtt_ms"] is not None:
-                reading = link["rtt_ms"], self._configured_ms[key]
+                # Another estimator may be slow or biased, which is not the machine's doing.
+                reading = link.get("median_ms", link["rtt_ms"]), self._configured_ms[key]
                 self.least_rtts[key] = min(reading, self.least_rtts.get(key, reading))
                 if key not in busy:
                     quiet.append(reading)

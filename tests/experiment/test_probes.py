@@ -38,7 +38,7 @@ def test_what_each_estimator_makes_of_a_spike(name, expected):
     for step, rtt_ms in enumerate([8, 8, 72, 8]):
         table.record(step / 10, "a", "b", rtt_ms)
         found.append(table.estimate_ms(step / 10, "a", "b"))
-    assert found == expected
+    assert found == expected and table.median_ms("a", "b") == 8
 
 
 @pytest.mark.parametrize(

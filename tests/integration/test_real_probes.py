@@ -27,6 +27,7 @@ def test_the_period_the_estimator_and_the_record_reach_the_network_and_a_failure
 
     assert "mine.py, line 3: AssertionError: a long queue" in emulation.log.read_text()
     assert all(row.rtt_ms > 100 for row in results.tables["links"] if row.event < 3)
+    assert results.summary["fidelity"]["quiet_links_in_tolerance"] > 0, "it is not judged by the estimator"
     early = [row for row in results.tables["probes"] if row.time_s < 3]
     counts = Counter((row.a, row.b) for row in early)
     for link in [("store", "cell"), ("cell", "store"), ("cell", "ue1")]:
