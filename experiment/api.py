@@ -14,7 +14,7 @@ from cellcache.controller.policies.registry import function_policy, load_policy,
 from cellcache.experiment.report.latex import latex_table
 from cellcache.experiment.report.page import write_report
 from cellcache.experiment.report.paper_figure import plot
-from cellcache.experiment.results.recorder import Results, prepare_folder, read_results
+from cellcache.experiment.results.recorder import Results, claimed_folder, read_results
 from cellcache.experiment.simulator import simulation
 from cellcache.experiment.simulator.stepping import Simulation, Step
 from cellcache.experiment.studies.intervals import Estimate
@@ -69,8 +69,10 @@ def simulate(
         loaded = function_policy(name, policy, for_policy(chosen, name).params)
     else:
         loaded = policy_in(chosen, str(policy))  # A wrong name must not cost the results in `out`.
-    folder = None if out is None else prepare_folder(Path(out), chosen, loaded.name, overwrite)
-    return simulation.simulate(chosen, loaded, folder)
+    if out is None:
+        return simulation.simulate(chosen, loaded, None)
+    with claimed_folder(Path(out), chosen, loaded.name, overwrite) as folder:
+        return simulation.simulate(chosen, loaded, folder)
 
 
 def solve(

@@ -1,75 +1,45 @@
-"""`city` on real packets, under `adaptive` and its best rival: what viewers see, and the CPU and memory.
-
-The whole scenario takes 300 s times the slowdown. `--short` keeps its peak of 90 viewers, but each
-watches for 20 s, and the caches start cold.
-"""
+"""`city` on real packets in virtual time, under `adaptive` and its best rival at once: what viewers see."""
 
 import argparse
-from contextlib import suppress
+import sys
+from concurrent.futures import ThreadPoolExecutor
 
-import psutil
-from network.cpu import IDLE_LOOPS, cpu_s
-
-from cellcache.experiment.api import load_scenario, read_results, simulate
+from cellcache.experiment.api import load_scenario, simulate
 from common.doc_tables import print_table
+from common.virtual_run import SHORT_CITY, flags_for, play_virtually, verdict
 from support.paths import scratch
 
-# isort: split
-from support.emulation import Emulation, until
-
-SHORT = {"events": 20, "warm_up_events": 0, "requests.rate": 4.5, "requests.duration_events": 20}
+HEADER = ["policy", "score", "simulated", "backhaul share", "gave up", "wall (s)", "memory (MB)", "fidelity"]
 
 
-def memory_mb(emulation: Emulation) -> float:
-    """Shared pages are divided among the processes that share them."""
-    total = 0
-    for process in emulation.processes():
-        with suppress(psutil.Error):
-            total += process.memory_full_info().pss
-    return total / 1e6
-
-
-def row(policy: str, settings: dict[str, float], slowdown: str) -> list[str]:
-    flags = [word for key, value in settings.items() for word in ("--set", f"{key}={value}")]
-    with Emulation(scratch(), "city", "--policy", policy, "--slowdown", slowdown, *flags) as emulation:
-        before = cpu_s(emulation)
-        until(lambda: emulation.get("emulation")["finished"], 36_000, every_s=5)
-        used_s, used_mb = cpu_s(emulation) - before, memory_mb(emulation)
-    measured, simulated = (
-        read_results(emulation.out).summary,
-        simulate(load_scenario("city", settings), policy).summary,
-    )
-    print(policy, {part: round(seconds) for part, seconds in used_s.most_common()}, emulation.out, flush=True)
+def row(policy: str, settings: dict[str, float]) -> list[str]:
+    measured, memory_mb = play_virtually(scratch(), "city", "--policy", policy, *flags_for(settings))
+    simulated = simulate(load_scenario("city", settings), policy).summary
     return [
         f"`{policy}`",
         *(f"{one['qoe']['score']:.2f}" for one in (measured, simulated)),
         f"{measured['backhaul_share']:.2f}",
         str(measured["requests"]["failed"] + measured["requests"]["rejected"]),
-        f"{used_s.total() - used_s[IDLE_LOOPS]:.0f}",
-        f"{used_mb:.0f}",
-        "; ".join(measured["fidelity"]["reasons"]) or "ok",
+        f"{measured['wall_s']:.0f}",
+        f"{memory_mb:.0f}",
+        verdict(measured),
     ]
 
 
-def main() -> None:
+def main() -> bool:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--slowdown", default="8")
-    parser.add_argument("--short", action="store_true")
+    parser.add_argument("--short", action="store_true", help="20 events, from cold caches")
     parser.add_argument("--policy", action="append", help="by default, adaptive and sibling-proxies")
     arguments = parser.parse_args()
-    header = [
-        "policy",
-        "score",
-        "simulated",
-        "backhaul share",
-        "gave up",
-        "CPU (s)",
-        "memory (MB)",
-        "fidelity",
-    ]
-    for policy in arguments.policy or ("adaptive", "sibling-proxies"):
-        print_table(header, [row(policy, SHORT if arguments.short else {}, arguments.slowdown)])
+    settings, policies = (
+        SHORT_CITY if arguments.short else {},
+        arguments.policy or ("adaptive", "sibling-proxies"),
+    )
+    with ThreadPoolExecutor() as pool:
+        rows = list(pool.map(lambda policy: row(policy, settings), policies))
+    print_table(HEADER, rows)
+    return any(one[-1] != "ok" for one in rows)
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

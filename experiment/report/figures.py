@@ -10,7 +10,14 @@ from cellcache.experiment.report.curves import ByPolicy, run_curves, study_curve
 from cellcache.experiment.report.latency_figure import loaded_in_run, loaded_in_study, rtt_against_time
 from cellcache.experiment.report.looks import COLOURS, DASHES, MARKERS, styles
 from cellcache.experiment.report.plotting import Drawing
-from cellcache.experiment.report.text_tables import HEADLINE, Arms, headline_of, provenance, shown_in
+from cellcache.experiment.report.text_tables import (
+    HEADLINE,
+    Arms,
+    headline_of,
+    mode_text,
+    provenance,
+    shown_in,
+)
 from cellcache.experiment.report.trends import trend_styles, trends
 from cellcache.experiment.report.wording import metric_axis, metric_unit, parameter_axis
 from cellcache.experiment.results.metrics import lookup, metrics
@@ -126,7 +133,14 @@ def _solve_times(rows: Sequence[Any], stamp: str) -> Drawing:
 def run_figures(results: Results) -> Iterator[Drawing]:
     summary, tables = results.summary, results.tables
     flags = ["fidelity lost"] * bool(distrust(summary)) + ["interrupted"] * summary["interrupted"]
-    stamp = " · ".join([summary["mode"], summary["scenario"], f"seed {summary['seed']}", *flags])
+    stamp = " · ".join(
+        [
+            mode_text(summary["mode"], summary.get("clock")),
+            summary["scenario"],
+            f"seed {summary['seed']}",
+            *flags,
+        ]
+    )
     curves = {summary["policy"]: [run_curves(tables, results.scenario.events)]}
     if tables["pieces"]:
         yield _bitrates(tables["pieces"], stamp)

@@ -4,13 +4,15 @@ import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from cellcache.experiment.report.text_tables import BRIEF, caveats, provenance
+from cellcache.experiment.report.text_tables import caveats, provenance
 from cellcache.experiment.report.wording import check_names, checked_labels, definitions, parameter_axis
+from cellcache.experiment.results.metrics import metrics
 from cellcache.experiment.studies.intervals import Estimate
 from cellcache.experiment.studies.layout import value_text
 from cellcache.experiment.studies.study import Study, metric_named, metrics_of, read_study
 from cellcache.topology.errors import InputError
 
+_USUAL = metrics("hit_ratio", "latency_ms.p50", "wait_ms.mean", "backhaul_share")
 _ESCAPES = {
     **{sign: "\\" + sign for sign in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -61,7 +63,7 @@ def latex_table(
     study = study if isinstance(study, Study) else read_study(study)
     manifest, names = study.manifest, checked_labels(labels, study.manifest, study.metric_keys())
     keys = [metrics] if isinstance(metrics, str) else metrics
-    shown = [metric_named(study, key) for key in keys] if keys else metrics_of(study, BRIEF)
+    shown = [metric_named(study, key) for key in keys] if keys else metrics_of(study, _USUAL)
     if baseline and not differences:
         raise InputError("--baseline is what differences are taken from; add --differences")
     check_names("--policy", chosen := list(dict.fromkeys(policies or manifest.policies)), manifest.policies)

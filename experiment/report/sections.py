@@ -12,6 +12,7 @@ from cellcache.experiment.report.text_tables import (
     HOW,
     Arms,
     Grid,
+    mode_text,
     requests_text,
     run_grid,
     seeds_text,
@@ -152,6 +153,11 @@ def _mode(source: Source) -> str:
     return source.manifest.mode if isinstance(source, Study) else str(source.summary["mode"])
 
 
+def _how(source: Source) -> str:
+    clock = source.manifest.clock if isinstance(source, Study) else source.summary.get("clock")
+    return mode_text(_mode(source), clock)
+
+
 def _folder(source: Source) -> Path:
     assert source.folder, "reports are of stored results"
     return source.folder
@@ -181,7 +187,7 @@ def _labels(sources: Sequence[Source]) -> list[str]:
     keys = Counter((_mode(source), policy) for source in sources for policy in _finished(source))
     if max(keys.values()) == 1:
         return [_mode(source) for source in sources]
-    names = [f"{_mode(source)}, {_folder(source).resolve().name}" for source in sources]
+    names = [f"{_how(source)}, {_folder(source).resolve().name}" for source in sources]
     return [f"{name} ({i})" if names.count(name) > 1 else name for i, name in enumerate(names, 1)]
 
 
@@ -200,7 +206,7 @@ def _side_by_side(sources: Sequence[Source]) -> Section:
         if isinstance(source, Results):
             alarms += [f"{_folder(source).resolve().name}: {line}" for line in by_hand_text(source.summary)]
     facts = (
-        "From " + ", ".join(f"{_folder(source).resolve().name} ({_mode(source)})" for source in sources) + "."
+        "From " + ", ".join(f"{_folder(source).resolve().name} ({_how(source)})" for source in sources) + "."
     )
     modes = list(dict.fromkeys(map(_mode, sources)))
     return Section(

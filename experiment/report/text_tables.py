@@ -21,9 +21,12 @@ from cellcache.topology.world.world import World
 
 HEADLINE = metrics(
     *("hit_ratio", "storage_use", "latency_ms.p50", "latency_ms.p95"),
-    *("wait_ms.mean", "wait_ms.p95", "startup_ms.mean", "backhaul_share", "moves_per_request"),
+    *("wait_ms.mean", "wait_ms.p50", "wait_ms.p95", "wait_ms.over_200ms"),
+    *("startup_ms.mean", "backhaul_share", "moves_per_request"),
 )
-BRIEF = metrics("hit_ratio", "latency_ms.p50", "wait_ms.mean", "backhaul_share")
+BRIEF = metrics(
+    "hit_ratio", "latency_ms.p50", "wait_ms.mean", "wait_ms.p50", "wait_ms.over_200ms", "backhaul_share"
+)
 HOW = {"simulated": "Simulated, not measured", "emulated": "Measured on an emulated network"}
 _INTERVALS = "Means over seeds ± 95% confidence intervals."
 _PAIRED = "Paired by seed, ± 95% confidence intervals. * the interval excludes zero."
@@ -72,10 +75,14 @@ def seeds_text(seeds: Sequence[int]) -> str:
     return ", ".join(str(span[0]) if len(span) == 1 else f"{span[0]}-{span[-1]}" for span in spans) or "none"
 
 
+def mode_text(mode: str, clock: str | None) -> str:
+    return f"{mode} in virtual time" if clock == "virtual" else mode
+
+
 def provenance(study: Study) -> str:
     """How its figures were obtained, in a line."""
     manifest, statuses = study.manifest, [run.status for run in study.runs]
-    text = f"{manifest.mode} · {study.scenario.name} · seeds {seeds_text(manifest.seeds)}"
+    text = f"{mode_text(manifest.mode, manifest.clock)} · {study.scenario.name} · seeds {seeds_text(manifest.seeds)}"
     if lost := statuses.count("untrusted"):
         text += f" · fidelity lost in {lost} of {len(statuses)} runs"
     if lacking := statuses.count("failed") + statuses.count("missing"):

@@ -32,7 +32,10 @@ def refusal(tmp_path, monkeypatch, capsys):
         ("emulate tiny --slowdown 2", "leave --slowdown out"),
         ("emulate tiny --port 8000", "no dashboard"),
         ("emulate tiny --set transport.congestion_control=dctcp", "choose from bbr, cubic"),
-        ('emulate city --set viewers.stock={"ue1":"hls.js"}', "a browser keeps real time"),
+        (
+            'emulate video --set library.clips.count=1 --set viewers.stock={"ue1":"hls.js"}',
+            "a browser keeps real time",
+        ),
         ("compare tiny", "add --emulate"),
         ("compare tiny --emulate --slowdown 3", "leave --slowdown out"),
         ("sweep tiny --emulate --vary network.small_cells_per_macro=2,200", "too many to emulate"),

@@ -109,10 +109,12 @@ def load_scenario(source: str | Path = "paper", settings: Mapping[str, Any] | No
 
 
 def load_stored(path: Path) -> Scenario:
-    """The scenario of a run or a study, which must still open when its library's folder has gone."""
+    """The scenario of a run or a study, which must still open when its library's folder has gone, or when
+    its radio trace is one that a new run would be refused."""
     scenario = _read(path)
     variants = [scenario, *(for_policy(scenario, policy) for policy in scenario.per_policy)]
-    return scenario if any(one.library.is_real for one in variants) else load_scenario(path)
+    unchecked = any(one.library.is_real or one.radio.trace for one in variants)
+    return scenario if unchecked else load_scenario(path)
 
 
 def parse_settings(assignments: Iterable[str], flag: str = "--set") -> dict[str, Any]:

@@ -71,14 +71,15 @@ def emulate(
     from cellcache.topology.scenario.summary import library_warnings, small_library_warnings
     from cellcache.topology.world.world import World
 
+    factor = parse_slowdown(slowdown)
+    if clock == "virtual":
+        _refuse_in_virtual_time(hold, factor, port)
     chosen = options.chosen_scenario(scenario, settings, seed, events)
     chosen = for_policy(chosen, policy_in(chosen, policy).name)
     world, token = World(chosen), access.read_token(token_file, listen)
-    factor = parse_slowdown(slowdown)
     estimator_of(chosen.probes.estimator)
     check_runtime(runtime)
     if clock == "virtual":
-        _refuse_in_virtual_time(hold, factor, port)
         check_can_play_in_guest(world, capture)
         found: Datapath = "kernel" if datapath == "auto" else datapath
     else:

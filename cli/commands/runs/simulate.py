@@ -33,7 +33,7 @@ def simulate(
     from cellcache.cli.printing import console, print_summary
     from cellcache.controller.planning.estimators import estimator_of
     from cellcache.controller.policies.registry import policy_in, unlabelled
-    from cellcache.experiment.results.recorder import prepare_folder
+    from cellcache.experiment.results.recorder import claimed_folder
     from cellcache.experiment.simulator import simulation
     from cellcache.topology.scenario.loading import for_policy
     from cellcache.topology.scenario.summary import folder_warnings, small_library_warnings
@@ -43,11 +43,13 @@ def simulate(
     # Bad input must show before the folder is made or earlier results are replaced.
     world = World(for_policy(chosen, policy_in(chosen, policy).name))
     estimator_of(world.scenario.probes.estimator)
-    folder = prepare_folder(out, chosen, policy, overwrite)
     stderr = console(stderr=True)
     for warning in folder_warnings(world) + small_library_warnings(world, unlabelled(policy)):
         stderr.print(f"warning: {warning}", style="yellow", markup=False, soft_wrap=True)
-    with Progress(console=stderr, transient=True, disable=not stderr.is_terminal) as bar:
+    with (
+        claimed_folder(out, chosen, policy, overwrite) as folder,
+        Progress(console=stderr, transient=True, disable=not stderr.is_terminal) as bar,
+    ):
         task = bar.add_task("Simulating", total=world.scenario.events)
         results = simulation.simulate(chosen, policy, folder, lambda done: bar.update(task, completed=done))
     print_summary(results)
