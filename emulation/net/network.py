@@ -1,4 +1,4 @@
-"""Building the Mininet network: nodes, the veths that join them, and their addresses."""
+"""Building the Mininet network from its Topo: nodes, the veths that join them, and their addresses."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -14,11 +14,14 @@ from mininet.net import Mininet
 from cellcache.controller import clock
 from cellcache.controller.inventory import GATEWAY, GATEWAY_MAC, Inventory
 from cellcache.emulation.net.addressing import CONTROLLER, NAMED, host_name, least_rto_ms, management_address
+from cellcache.emulation.net.description import describe_network
 from cellcache.emulation.net.namespaces import batch, run, set_sysctls, turn_offload_off
 from cellcache.emulation.net.nodes import BareHost
 from cellcache.emulation.net.redirects import can_redirect
 from cellcache.emulation.net.switch import OwnSwitch
 from cellcache.topology.scenario.spec import RadioSpec
+from cellcache.topology.topo import CellCacheTopo
+from cellcache.topology.world.world import World
 
 T = TypeVar("T")
 Progress = Callable[[str, int, int], None]
@@ -46,9 +49,10 @@ class _Link(Link):  # type: ignore[misc]
 
 class Network:
     def __init__(
-        self, inventory: Inventory, radio: RadioSpec, folder: Path, kernel: bool, progress: Progress
+        self, world: World, inventory: Inventory, folder: Path, kernel: bool, progress: Progress
     ) -> None:
         self.inventory = inventory
+        self.topo = CellCacheTopo(describe_network(world, inventory))
         self.wire_ends: dict[tuple[str, str], str] = {}
         """By switch and neighbour, the medium's device that faces the switch."""
         self.antennas: dict[str, str] = {}
@@ -70,7 +74,8 @@ class Network:
         self.pids: dict[str, int] = {}
         """By station, origin or user, a process in its host's namespace."""
         self._add_nodes(folder, kernel)
-        self._add_links(radio)
+        self._add_links()
+        self._add_radios(world.scenario.radio)
         self._configure()
 
     def start_switches(self, port: int) -> None:
@@ -97,17 +102,16 @@ class Network:
             self._progress(stage, done, len(items))
 
     def _add_nodes(self, folder: Path, kernel: bool) -> None:
-        for server in self._steps("Adding stations", self.inventory.servers):
-            self.switches[server.id] = self.net.addSwitch(
-                server.id,
-                cls=OwnSwitch,
-                dpid=f"{server.datapath_id:x}",
-                folder=folder / server.id,
-                kernel=kernel,
+        """As `Mininet.buildFromTopo` would, but with our own kinds of switch and host."""
+        topo, net = self.topo, self.net
+        for name in self._steps("Adding switches", topo.switches(sort=False)):
+            dpid = topo.nodeInfo(name)["dpid"]
+            self.switches[name] = net.addSwitch(
+                name, OwnSwitch, dpid=dpid, folder=folder / name, kernel=kernel
             )
-            self.pids[server.id] = self.net.addHost(host_name(server.id), ip=server.addresses[0]).pid
-        for user in self._steps("Adding users", self.inventory.users):
-            self.pids[user.id] = self.net.addHost(user.id, ip=user.address).pid
+        stations = {host_name(name): name for name in self.switches}
+        for name in self._steps("Adding hosts", topo.hosts(sort=False)):
+            self.pids[stations.get(name, name)] = net.addHost(name, ip=None).pid
         for node in self.net.values():
             set_sysctls(node.pid, _QUIET)
 
@@ -141,25 +145,33 @@ class Network:
     ) -> None:
         self.net.addLink(one, other, one_port, other_port, intfName1=one_name, intfName2=other_name)
 
-    def _add_links(self, radio: RadioSpec) -> None:
+    def _add_links(self) -> None:
+        """A cache's link goes straight to its switch. A wire crosses the medium, which shapes it."""
+        for *_, link in self.topo.links(withInfo=True):
+            one, other = self.net[link["node1"]], self.net[link["node2"]]
+            port, other_port = link["port1"], link["port2"]
+            if self.topo.isSwitch(one.name):
+                for end, number in (((one.name, other.name), port), ((other.name, one.name), other_port)):
+                    self.wire_ends[end] = self._port_to_medium(self.switches[end[0]], number)
+                    self._wire_ports[end] = port_name(number)
+                self._link(one, port_name(port), port, other, port_name(other_port), other_port)
+            else:
+                self._veth(
+                    one, "eth0", other, port_name(other_port), self.topo.nodeInfo(one.name)["hardware"]
+                )
+                self._link(one, "eth0", None, other, port_name(other_port), other_port)
+
+    def _add_radios(self, radio: RadioSpec) -> None:
+        """Antennas and users' radios end in the medium, which joins them as users move."""
         for server in self.inventory.servers:
-            host, switch = self.net[host_name(server.id)], self.switches[server.id]
-            self._veth(host, "eth0", switch, port_name(server.host_port), server.mac)
-            self._link(host, "eth0", None, switch, port_name(server.host_port), server.host_port)
-            host.intf().ip = server.addresses[0]
             if port := server.radio_port:
+                switch = self.switches[server.id]
                 device = self.antennas[server.id] = self._port_to_medium(switch, port)
                 self._link(switch, port_name(port), port, self.medium, device, None)
                 if radio.shared_airtime:
                     into = self._to_medium(self.medium, far := f"air{server.datapath_id}")
                     self.devices.append(far)
                     self.airs[server.id] = into, far
-        for link in self.inventory.links:
-            a, b = self.switches[link.a], self.switches[link.b]
-            for end, port in (((link.a, link.b), link.a_port), ((link.b, link.a), link.b_port)):
-                self.wire_ends[end] = self._port_to_medium(self.switches[end[0]], port)
-                self._wire_ports[end] = port_name(port)
-            self._link(a, port_name(link.a_port), link.a_port, b, port_name(link.b_port), link.b_port)
         for user in self.inventory.users:
             for index in range(radio.cells_per_user):
                 self.radios[user.id].append(

@@ -54,7 +54,7 @@ class Testbed:
         # Before the nodes exist, since each takes a copy of our mounts.
         _set_names(folder, hosts_file(inventory))
 
-        self.network = network = Network(inventory, scenario.radio, folder / "switches", kernel, progress)
+        self.network = network = Network(world, inventory, folder / "switches", kernel, progress)
         self.controller = ControllerProcess(job, inventory, folder, logs)
         progress("Shaping links", 0, 1)
         medium = (NetemMedium if kernel else DelayLineMedium)(

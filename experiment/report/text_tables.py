@@ -82,7 +82,8 @@ def mode_text(mode: str, clock: str | None) -> str:
 def provenance(study: Study) -> str:
     """How its figures were obtained, in a line."""
     manifest, statuses = study.manifest, [run.status for run in study.runs]
-    text = f"{mode_text(manifest.mode, manifest.clock)} · {study.scenario.name} · seeds {seeds_text(manifest.seeds)}"
+    how = mode_text(manifest.mode, manifest.clock)
+    text = f"{how} · {study.scenario.name} · seeds {seeds_text(manifest.seeds)}"
     if lost := statuses.count("untrusted"):
         text += f" · fidelity lost in {lost} of {len(statuses)} runs"
     if lacking := statuses.count("failed") + statuses.count("missing"):
