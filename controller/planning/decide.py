@@ -4,7 +4,6 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cache
 
 from cellcache.controller.orders import Fill
 from cellcache.controller.plan import Context, Copy, Plan, PolicyState
@@ -12,7 +11,6 @@ from cellcache.controller.planning.fills import plan_fills, read_copies
 from cellcache.controller.planning.validator import violations
 from cellcache.controller.policies.own_files import described, users_line
 from cellcache.controller.policies.registry import Policy
-from cellcache.controller.policies.routing import by_distance
 from cellcache.topology.errors import InputError, RunError
 from cellcache.topology.snapshot import Snapshot
 
@@ -25,9 +23,8 @@ class PlanRefused(RunError):
 class Problem:
     snapshot: Snapshot
     context: Context
-    settled: frozenset[Copy]
-    lazy: bool = False
-    """A copy that moves takes a segment from its old holder only when a reader asks for it."""
+    settled: frozenset[Copy] | None
+    """The copies that are placed and not moving. None if moves are lazy, and wait for a reader to ask."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +70,5 @@ def decide(policy: Policy, problem: Problem) -> Decision:
     snapshot, context = problem.snapshot, problem.context
     plan = checked_plan(policy, snapshot, context)
     plan = replace(plan, routes={request: tuple(route) for request, route in plan.routes.items()})
-    paths = cache(lambda: by_distance(snapshot, plan.fills_by_hops))  # Many plans need none.
-    fills = {} if plan.pieces else plan_fills(snapshot, context, plan, paths, problem.settled, problem.lazy)
+    fills = {} if plan.pieces else plan_fills(snapshot, context, plan, problem.settled)
     return Decision(plan, fills, policy.name)

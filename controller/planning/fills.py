@@ -1,12 +1,13 @@
 """Where each placement gets the segments that it lacks."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Collection
+from functools import cache
 
 from cellcache.controller.guide import MOST_HOLDERS
 from cellcache.controller.orders import Fill
 from cellcache.controller.plan import Context, Copy, Plan
-from cellcache.controller.policies.routing import Routes
+from cellcache.controller.policies.routing import by_distance
 from cellcache.topology.snapshot import Snapshot
 
 _AHEAD_SHARE = 0.2  # Of a content: what its reader may come to before the next plan.
@@ -36,22 +37,18 @@ def _wanted_ahead(snapshot: Snapshot, context: Context, plan: Plan) -> dict[Copy
 
 
 def plan_fills(
-    snapshot: Snapshot,
-    context: Context,
-    plan: Plan,
-    paths: Callable[[], Routes],
-    settled: Collection[Copy],
-    lazy: bool,
+    snapshot: Snapshot, context: Context, plan: Plan, settled: Collection[Copy] | None
 ) -> dict[str, dict[str, list[Fill]]]:
     """By station and content, fills for every incomplete copy that is being read, prefetched or moved.
 
-    A copy that is not `settled` has just been placed or is still moving. Unless moves are `lazy`, it takes
-    over at once from holders that the plan drops.
+    A copy that is not `settled` has just been placed or is still moving. It takes over at once from holders
+    that the plan drops.
     """
+    paths = cache(lambda: by_distance(snapshot, plan.fills_by_hops))  # Many plans need none.
     holdings, whole, ahead = context.holdings, context.whole, _wanted_ahead(snapshot, context, plan)
     placed = {(station, content) for station, contents in plan.placement.items() for content in contents}
     in_use = read_copies(snapshot, plan).union(ahead)
-    taking_over = set() if lazy else placed.difference(settled)
+    taking_over = set() if settled is None else placed.difference(settled)
 
     def from_holders(copy: Copy, lacking: int) -> list[Fill]:
         station, content = copy

@@ -183,14 +183,9 @@ class NetworkState:
             radio_mbps=self.viewings.rates_mbps(self._watched_since_s),
             loads=dict(self.loads.latest),
         )
-        settled = {(station, c) for station, contents in memory.placement.items() for c in contents} - {
-            (station, content)
-            for station, by_content in memory.fills.items()
-            for content, fills in by_content.items()
-            for fill in fills
-            if fill.mode == "move"
-        }
-        return Problem(snapshot, context, frozenset(settled), lazy=bool(layout.segment_sizes))
+        placed = [(station, c) for station, contents in memory.placement.items() for c in contents]
+        settled = frozenset(copy for copy in placed if not self.guide.order(copy[0]).prefetch(copy[1]))
+        return Problem(snapshot, context, None if layout.segment_sizes else settled)
 
     def adopt(self, now_s: float, decision: Decision) -> None:
         """Put a decision in force. Requests that came after its snapshot keep what they have."""

@@ -135,9 +135,7 @@ class Dispatcher:
             "routes": routes,
             "rejected": {i: request.reason for i, request in requests.items() if request.reason},
             "broken": self._broken_paths(live),
-            "standing": [
-                station for station, order in orders.items() if order.standing and station not in down
-            ],
+            "standing": [s for s, order in orders.items() if order.standing and s not in down],
             **{ORDER + s: vars(order) | {"ways": self._told.get(s, {})} for s, order in orders.items()},
             **vars(core.guide.outlook),
         }

@@ -67,12 +67,9 @@ class Reports:
         agent.outcomes = {**(agent.outcomes or {}), **report.outcomes}
 
         ended = [i for i, owner in self.owners.items() if owner == report.agent and i not in report.requests]
+        # A gateway may still speak for a request that the API has opened and closed.
         begun = {i: request for i, request in report.requests.items() if i not in self.owners}
-        begun = {
-            i: request
-            for i, request in begun.items()
-            if not (request.gateway and i.startswith(OPENED_BY_API))
-        }
+        begun = {i: r for i, r in begun.items() if not (r.gateway and i.startswith(OPENED_BY_API))}
         for request_id in ended:
             self.close(request_id)
         for request_id, request in begun.items():

@@ -11,7 +11,7 @@ from werkzeug.http import parse_etags, parse_range_header
 from cellcache.controller.inventory import Inventory
 from cellcache.emulation.agents.arriving import Arriving
 from cellcache.emulation.agents.content import FetchFailed, FileChanged
-from cellcache.emulation.agents.library import Library, RealLibrary, Resource
+from cellcache.emulation.agents.library import Library, RealLibrary
 
 _ONE_RANGE = re.compile(r"bytes=([0-9]{1,18})-([0-9]{1,18})")
 
@@ -19,13 +19,6 @@ _ONE_RANGE = re.compile(r"bytes=([0-9]{1,18})-([0-9]{1,18})")
 def allow_reading(request: web.BaseRequest) -> None:
     if request.method not in ("GET", "HEAD"):
         raise web.HTTPMethodNotAllowed(request.method, ["GET", "HEAD"])
-
-
-def resource_named(request: web.BaseRequest, library: Library) -> Resource:
-    allow_reading(request)
-    if (resource := library.resource(request.path.removeprefix("/content/"))) is None:
-        raise web.HTTPNotFound(text=f"no such content; try {next(library.paths())[0]}\n")
-    return resource
 
 
 def only_if_cached(request: web.BaseRequest) -> bool:
@@ -75,8 +68,10 @@ class Answer:
 
 def answer_to(request: web.BaseRequest, library: Library) -> Answer:
     """Raises the response, if it is one without the content."""
-    resource, asked = resource_named(request, library), request.headers
-    size, version = resource.size_bytes, resource.version
+    allow_reading(request)
+    if (resource := library.resource(request.path.removeprefix("/content/"))) is None:
+        raise web.HTTPNotFound(text=f"no such content; try {next(library.paths())[0]}\n")
+    size, version, asked = resource.size_bytes, resource.version, request.headers
     headers = {"Accept-Ranges": "bytes", "Server": "cellcache", "ETag": f'"{version}"'}
     if "If-Match" in asked and not parse_etags(asked["If-Match"]).contains(version):
         raise web.HTTPPreconditionFailed(text=f"the content's ETag is {headers['ETag']}\n")

@@ -62,12 +62,12 @@ class AgentRequest:
             told | {"segments": self._segments, "latest": list(self._latest)} if self._library.media else told
         )
 
-    def review(self, route: RouteDirective | None, broken: list[int]) -> None:
-        """Take note of a new route, and abandon any transfer whose path no longer works."""
-        if route:
+    def review(self) -> None:
+        """Take note of new directives, and abandon any transfer whose path no longer works."""
+        if route := self.route:
             self.moves = route["moves"]
         for fetch, used in self._fetching.items():
-            if not self._works(used, broken):
+            if not self._works(used):
                 fetch.cancel()
             elif route and route["address"] == used["address"]:  # The connection has followed the new path.
                 self._fetching[fetch] = route
@@ -97,12 +97,13 @@ class AgentRequest:
 
     def _routes(self) -> dict[Route, RouteDirective]:
         """The planned one if it works, and then the standing ones."""
-        directives, routes = self._controller.directives, {}
-        if (planned := self.route) and self._works(planned, directives["broken"]):
+        routes = {}
+        if (planned := self.route) and self._works(planned):
             routes[tuple(planned["route"])] = planned
-        for standing in self.receiver.standing_routes(directives["standing"]):
+        for standing in self.receiver.standing_routes(self._controller.directives["standing"]):
             routes.setdefault(tuple(standing["route"]), standing)
         return routes
 
-    def _works(self, route: RouteDirective, broken: list[int]) -> bool:
-        return route["path"] not in broken and self.receiver.is_reached_by(route["route"])
+    def _works(self, route: RouteDirective) -> bool:
+        is_broken = route["path"] in self._controller.directives["broken"]
+        return not is_broken and self.receiver.is_reached_by(route["route"])

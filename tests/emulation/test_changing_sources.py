@@ -141,7 +141,7 @@ def direct(controller, request, source, cell):
         "moves": label - 1,
     }
     controller.directives["routes"]["r1"] = route
-    request.review(route, [])
+    request.review()
 
 
 def test_a_request_takes_its_segment_up_again_after_a_handover(run):

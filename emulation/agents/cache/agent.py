@@ -145,4 +145,4 @@ class Servers:
         self._guide = replace(self._guide, orders={**self._guide.orders, **orders}, outlook=outlook)
         for cache in self._caches().values():
             cache.follow(self._guide)
-        self._stock.follow(self._controller.directives)
+        self._stock.follow()

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from cellcache.controller import clock
-from cellcache.controller.protocol import OPENED_BY_API, Directives, RouteDirective
+from cellcache.controller.protocol import OPENED_BY_API, RouteDirective
 from cellcache.controller.reader import GaveUp
 from cellcache.emulation.agents.arriving import Arriving
 from cellcache.emulation.agents.cache.host import Host
@@ -26,11 +26,8 @@ class _Receiver:
     """A station's gateway. It reads only over the links that reach its own host."""
 
     def __init__(self, host: Host) -> None:
-        self.gateway, self.fetcher, self._address = (
-            host.server.id,
-            host.new_fetcher(),
-            host.server.link_address,
-        )
+        self.gateway, self._address = host.server.id, host.server.link_address
+        self.fetcher = host.new_fetcher()
 
     def is_reached_by(self, route: list[str]) -> bool:
         return route[-1] == self.gateway
@@ -76,9 +73,9 @@ class StockRequests:
     def using(self) -> list[int]:
         return [path for request in self._open.values() for path in request.using()]
 
-    def follow(self, directives: Directives) -> None:
+    def follow(self) -> None:
         for request in self._open.values():
-            request.review(directives["routes"].get(request.id), directives["broken"])
+            request.review()
 
     async def opened_by_api(self, named: str, user: str) -> str | None:
         """The request that a URL names, if the API has opened it for that user and it is still open."""
@@ -114,9 +111,8 @@ class StockRequests:
         finally:
             request.answering -= 1
             if not request.answering:
-                request.closing = asyncio.get_running_loop().call_later(
-                    self._idle_s(answer), self._end, request.id
-                )
+                loop = asyncio.get_running_loop()
+                request.closing = loop.call_later(self._idle_s(answer), self._end, request.id)
 
     async def segment(self, request: StockRequest, index: int) -> Arriving:
         arriving = Arriving(self._library.size_bytes(request.content, index))

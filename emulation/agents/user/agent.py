@@ -168,8 +168,8 @@ class Users:
         for route in directives["routes"].values():
             if device := self._devices.get(route["user"]):
                 device.steer(route["address"], route["route"][-2])
-        for request_id, request in self.requests.items():
-            request.review(directives["routes"].get(request_id), directives["broken"])
+        for request in self.requests.values():
+            request.review()
 
     async def _sample(self, event: int, order: int, request: EmulatedRequest) -> None:
         await asyncio.sleep(order % 100 / 1000)  # Apart, so that they do not measure each other.
