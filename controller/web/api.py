@@ -56,7 +56,7 @@ def _add_watching(app: Flask, loops: ServiceLoops) -> None:
     @app.get("/api/v1/inventory")
     def inventory() -> Json:
         # Older agents refuse a key that they do not know, so they are sent none that they can do without.
-        unused: dict[str, Any] = {"table": True, "on_demand": True}
+        unused: dict[str, Any] = {"table": True, "on_demand": True, "planning": {"plan_ms"}}
         if service.inventory.probes == ProbesSpec():
             unused["probes"] = True
         if not service.inventory.library:

@@ -87,6 +87,11 @@ def test_other_bad_calls(tmp_path):
     assert api.get("/api/v1/switches/sbs1/flows").status_code == 503
 
 
+def test_the_inventory_leaves_out_the_keys_that_older_agents_would_refuse():
+    served = client().get("/api/v1/inventory").json
+    assert not {"table", "on_demand", "probes"} & served.keys() and "plan_ms" not in served["planning"]
+
+
 def test_a_report_that_was_overtaken_is_ignored():
     api = client()
     requests = {"r1": {"user": "ue1", "content": "c1"}}
