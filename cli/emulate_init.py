@@ -9,7 +9,7 @@ from contextlib import suppress
 from cellcache.cli.live import starting, watching
 from cellcache.cli.main import reporting_errors
 from cellcache.cli.printing import print_summary, say
-from cellcache.controller.loops.gc_tuning import shorten_pauses
+from cellcache.controller.common.processes import shorten_pauses
 from cellcache.emulation.run.api import open_front
 from cellcache.emulation.run.launcher import Inside, arrive
 from cellcache.emulation.run.play import EmulatedRun, Stopped

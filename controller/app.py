@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from cellcache.controller.clock import now_s
-from cellcache.controller.inventory import GATEWAY
-from cellcache.controller.openflow import errors, messages
+from cellcache.controller.common.clock import now_s
+from cellcache.controller.common.inventory import GATEWAY
+from cellcache.controller.openflow import messages
 from cellcache.controller.openflow.runtime import App, handler, ofp_event, ofproto
 from cellcache.controller.service.service import Service
 
@@ -75,4 +75,4 @@ class CellCache(App):  # type: ignore[misc]
             up = message.reason != ofproto.OFPPR_DELETE and messages.port_is_up(message.desc)
             service.port_changed(switch, message.desc.port_no, up)
         else:
-            service.switch_error(now_s(), switch, message.xid, errors.in_words(message.type, message.code))
+            service.switch_error(now_s(), switch, message.xid, messages.in_words(message.type, message.code))

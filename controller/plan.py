@@ -5,11 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
-from cellcache.controller.loads import Load
-from cellcache.controller.outcomes import Outcomes
+from cellcache.controller.common.measures import Load, Outcomes
 from cellcache.controller.pieces.plan import Pieces
-from cellcache.controller.pieces.titles import Title
-from cellcache.controller.pieces.viewings import Viewing
+from cellcache.controller.pieces.titles import Title, Viewing
 
 if TYPE_CHECKING:
     from cellcache.topology.scenario.spec import PlanningSpec

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, get_args
 
-from cellcache.controller.outcomes import Outcomes
+from cellcache.controller.common.measures import Outcomes
 from cellcache.controller.plan import Context, Method, Options, Plan, Solver
 from cellcache.controller.planning.decide import checked_plan
 from cellcache.controller.policies.registry import function_policy, load_policy, policy_in

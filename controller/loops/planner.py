@@ -13,9 +13,8 @@ from contextlib import contextmanager, suppress
 from itertools import count
 from typing import Any
 
-from cellcache.controller import clock
-from cellcache.controller.child_process import python_command
-from cellcache.controller.loops.gc_tuning import shorten_pauses
+from cellcache.controller.common import clock
+from cellcache.controller.common.processes import python_command, shorten_pauses
 from cellcache.controller.loops.packing import Packed, Packing
 from cellcache.controller.plan import Options
 from cellcache.controller.planning.decide import Problem, blaming, decide

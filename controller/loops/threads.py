@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
-from cellcache.controller.clock import is_virtual, now_s, real_s, sleep
-from cellcache.controller.inventory import Inventory
+from cellcache.controller.common.clock import is_virtual, now_s, real_s, sleep
+from cellcache.controller.common.inventory import Inventory
 from cellcache.controller.loops.planner import Worker, WorkerLost
 from cellcache.controller.plan import Options
 from cellcache.controller.planning.decide import Decision, Problem

@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from cellcache.controller.loads import PERIOD_S, Loads
+from cellcache.controller.common.measures import PERIOD_S, Loads
 from cellcache.controller.openflow import messages
 from cellcache.controller.openflow.flows import OWN_LABELS, Wiring
 from cellcache.controller.openflow.runtime import PROTOCOL, ofproto, parser

@@ -5,10 +5,12 @@ MAC. Later switches match the label alone, and the last puts the real MAC back. 
 exactly one path, and replacing that one ingress flow moves all later packets to another.
 """
 
+from collections import defaultdict
+from collections.abc import Hashable, Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
-from cellcache.controller.inventory import Inventory
+from cellcache.controller.common.inventory import Inventory
 from cellcache.controller.plan import Route
 
 Match = tuple[tuple[str, object], ...]
@@ -128,3 +130,37 @@ class Wiring:
             for hop, (switch, following) in enumerate(pairwise(switches))
         ]
         return [*flows, Flow(switches[-1], priority, matches[-1], receiver.mac, receiver.port)]
+
+
+class WantedFlows:
+    """Several owners may claim one key in a switch. The latest claim counts, until it is released."""
+
+    def __init__(self, switches: Iterable[str]) -> None:
+        self.flows: dict[str, dict[FlowKey, Flow]] = {switch: {} for switch in switches}
+        self._changed: dict[str, set[FlowKey]] = defaultdict(set)
+        self._claims: dict[tuple[str, FlowKey], dict[Hashable, Flow]] = {}
+
+    def claim(self, owner: Hashable, flows: Iterable[Flow]) -> None:
+        for flow in flows:
+            key = flow.key
+            claims = self._claims.setdefault((flow.switch, key), {})
+            claims.pop(owner, None)
+            claims[owner] = self.flows[flow.switch][key] = flow
+            self._changed[flow.switch].add(key)
+
+    def release(self, owner: Hashable, flows: Iterable[Flow]) -> None:
+        for flow in flows:
+            key = flow.key
+            claims = self._claims.get((flow.switch, key), {})
+            if claims.pop(owner, None) is None:
+                continue
+            if claims:
+                self.flows[flow.switch][key] = next(reversed(claims.values()))
+            else:
+                del self._claims[flow.switch, key], self.flows[flow.switch][key]
+            self._changed[flow.switch].add(key)
+
+    def take_changes(self) -> dict[str, set[FlowKey]]:
+        """By switch, the keys that were claimed or released since the last call."""
+        changed, self._changed = self._changed, defaultdict(set)
+        return changed

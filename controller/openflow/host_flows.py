@@ -14,11 +14,11 @@ From the highest priority down, a switch tries:
 import socket
 from typing import NamedTuple
 
+from cellcache.controller.common.protocol import AGENT_DSCP
 from cellcache.controller.openflow import messages
 from cellcache.controller.openflow.flows import IPV4, TO_CONTROLLER, End, Flow, PathFlows, Wiring, between
 from cellcache.controller.openflow.runtime import PROTOCOL, ofproto, parser
 from cellcache.controller.plan import Route
-from cellcache.controller.protocol import AGENT_DSCP
 
 PRIORITY = 50
 _TCP, _RESET = 6, 0x04

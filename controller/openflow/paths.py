@@ -13,9 +13,8 @@ from dataclasses import dataclass, field
 from itertools import chain
 from typing import Literal
 
-from cellcache.controller.openflow.flows import Flow, PathFlows, Wiring
+from cellcache.controller.openflow.flows import Flow, PathFlows, WantedFlows, Wiring
 from cellcache.controller.openflow.table import SwitchTable
-from cellcache.controller.openflow.wanted import WantedFlows
 from cellcache.controller.plan import Route
 
 Stage = Literal["laying", "opening", "entering", "live", "closing"]

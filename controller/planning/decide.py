@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
-from cellcache.controller.orders import Fill
+from cellcache.controller.caching.orders import Fill
 from cellcache.controller.plan import Context, Copy, Plan, PolicyState
 from cellcache.controller.planning.fills import plan_fills, read_copies
 from cellcache.controller.planning.validator import violations

@@ -4,8 +4,8 @@ import math
 from collections.abc import Collection
 from functools import cache
 
-from cellcache.controller.guide import MOST_HOLDERS
-from cellcache.controller.orders import Fill
+from cellcache.controller.caching.guide import MOST_HOLDERS
+from cellcache.controller.caching.orders import Fill
 from cellcache.controller.plan import Context, Copy, Plan
 from cellcache.controller.policies.routing import by_distance
 from cellcache.topology.snapshot import Snapshot

@@ -1,8 +1,9 @@
 """What the controller remembers: the open requests, the plan in force, and what it has counted."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
-from cellcache.controller.orders import Fill
+from cellcache.controller.caching.orders import Fill
 from cellcache.controller.pieces.plan import Pieces
 from cellcache.controller.plan import PolicyState, Route
 
@@ -38,3 +39,26 @@ class Memory:
     """By field of `Outcomes`."""
     pieces: Pieces | None = None
     """Set while the plan in force is one by pieces."""
+
+
+@dataclass(frozen=True, eq=False)
+class Demand(Mapping[str, float]):
+    """By content, a count of requests that fades with later arrivals. It is worked out when asked for."""
+
+    counts: Mapping[str, tuple[float, int]]
+    """By content, its faded count and the arrival at which that was true."""
+    arrivals: int
+    half_life: float
+
+    def __getitem__(self, content: str) -> float:
+        count, then = self.counts[content]
+        return float(count * 0.5 ** ((self.arrivals - then) / self.half_life))
+
+    def __contains__(self, content: object) -> bool:
+        return content in self.counts
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.counts)
+
+    def __len__(self) -> int:
+        return len(self.counts)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import networkx as nx
 
-from cellcache.controller.orders import Holdings
+from cellcache.controller.caching.orders import Holdings
 from cellcache.controller.planning.memory import OpenRequest
 from cellcache.controller.planning.rtt import LinkKey
 from cellcache.controller.planning.static_network import StaticNetwork

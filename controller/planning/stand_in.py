@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import cache, partial
 
-from cellcache.controller.orders import ALL, ANY, Fill
+from cellcache.controller.caching.orders import ALL, ANY, Fill
 from cellcache.controller.plan import Route
 from cellcache.controller.planning.memory import OpenRequest
 from cellcache.controller.planning.state import NetworkState

@@ -8,19 +8,16 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from itertools import pairwise
 
-from cellcache.controller.guide import Guide
-from cellcache.controller.loads import Loads
-from cellcache.controller.orders import compiled
-from cellcache.controller.outcomes import Outcomes
-from cellcache.controller.pieces.viewings import Viewings
+from cellcache.controller.caching.guide import Guide
+from cellcache.controller.caching.orders import compiled
+from cellcache.controller.common.measures import Loads, Outcomes
+from cellcache.controller.pieces.titles import Viewings
 from cellcache.controller.plan import Context, Options, Route
 from cellcache.controller.planning.decide import Decision, Problem
-from cellcache.controller.planning.demand import Demand
-from cellcache.controller.planning.memory import Memory, OpenRequest
+from cellcache.controller.planning.memory import Demand, Memory, OpenRequest
 from cellcache.controller.planning.rtt import LinkKey, RttTable, link_key
-from cellcache.controller.planning.segment_sizes import SegmentSizes
 from cellcache.controller.planning.snapshot_parts import SnapshotParts
-from cellcache.controller.planning.static_network import StaticNetwork
+from cellcache.controller.planning.static_network import SegmentSizes, StaticNetwork
 from cellcache.topology.snapshot import Snapshot, Station
 
 UNMEASURED_RADIO_MS = 5.0  # For a link too new to have answered a probe. Measured links win over it.

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from cellcache.controller.plan import Candidate, Context, Options, Plan
-from cellcache.controller.solvers import ilp
+from cellcache.controller.plan import Candidate, Context, Plan
+from cellcache.controller.solvers import methods
 from cellcache.controller.solvers.arrays import Costs
 from cellcache.topology.snapshot import Snapshot
 
@@ -11,12 +11,11 @@ COSTS = Costs(by_rtt=False, cooperative=True)
 
 
 def plan(snapshot: Snapshot, context: Context) -> Plan:
-    return replace(ilp.plan(snapshot, context, COSTS), fills_by_hops=True)
+    return replace(methods.plan(snapshot, context, COSTS), fills_by_hops=True)
 
 
 def candidates(snapshot: Snapshot, context: Context, request_id: str) -> list[Candidate]:
-    return ilp.candidates(snapshot, request_id, COSTS)
+    return methods.candidates(snapshot, request_id, COSTS)
 
 
-def warm_up(options: Options) -> None:
-    ilp.warm_up(options)
+warm_up = methods.warm_up

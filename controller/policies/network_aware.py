@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from cellcache.controller.plan import Candidate, Context, Options, Plan
-from cellcache.controller.solvers import ilp
+from cellcache.controller.plan import Candidate, Context, Plan
+from cellcache.controller.solvers import methods
 from cellcache.controller.solvers.arrays import Costs
 from cellcache.topology.snapshot import Snapshot
 
@@ -24,12 +24,11 @@ def costs(params: Mapping[str, Any]) -> Costs:
 
 
 def plan(snapshot: Snapshot, context: Context) -> Plan:
-    return ilp.plan(snapshot, context, costs(context.params))
+    return methods.plan(snapshot, context, costs(context.params))
 
 
 def candidates(snapshot: Snapshot, context: Context, request_id: str) -> list[Candidate]:
-    return ilp.candidates(snapshot, request_id, costs(context.params))
+    return methods.candidates(snapshot, request_id, costs(context.params))
 
 
-def warm_up(options: Options) -> None:
-    ilp.warm_up(options)
+warm_up = methods.warm_up

@@ -5,7 +5,7 @@ import json
 from dataclasses import asdict, dataclass
 from typing import Literal
 
-from cellcache.controller.child_process import python_command
+from cellcache.controller.common.processes import python_command
 from cellcache.topology.errors import InputError
 
 Runtime = Literal["os-ken", "ryu"]

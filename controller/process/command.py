@@ -5,8 +5,8 @@ import sys
 from pathlib import Path
 from typing import NoReturn
 
-from cellcache.controller.inventory import load_inventory
-from cellcache.controller.planning.estimators import estimator_of
+from cellcache.controller.common.inventory import load_inventory
+from cellcache.controller.planning.rtt import estimator_of
 from cellcache.controller.policies.registry import load_policy
 from cellcache.controller.process.arguments import Runtime, Start, check_runtime
 from cellcache.controller.service import state_file

@@ -5,8 +5,8 @@ import socket
 from pathlib import Path
 
 from cellcache.controller.app import CellCache
-from cellcache.controller.inventory import load_inventory
-from cellcache.controller.loops.gc_tuning import shorten_pauses
+from cellcache.controller.common.inventory import load_inventory
+from cellcache.controller.common.processes import shorten_pauses
 from cellcache.controller.loops.threads import ServiceLoops
 from cellcache.controller.openflow.runtime import app_manager, handler_app
 from cellcache.controller.process.arguments import Start

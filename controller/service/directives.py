@@ -5,14 +5,13 @@ from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any
 
-from cellcache.controller.openflow.flows import FlowKey, Wiring
+from cellcache.controller.caching.orders import Fill
+from cellcache.controller.common.protocol import ORDER, RouteDirective
+from cellcache.controller.openflow.flows import FlowKey, WantedFlows, Wiring
 from cellcache.controller.openflow.paths import Path, Paths, PathSet
 from cellcache.controller.openflow.table import SwitchTable
-from cellcache.controller.openflow.wanted import WantedFlows
-from cellcache.controller.orders import Fill
 from cellcache.controller.plan import Copy, Route
 from cellcache.controller.planning.state import NetworkState
-from cellcache.controller.protocol import ORDER, RouteDirective
 from cellcache.controller.service.gateways import to_gateway
 from cellcache.controller.service.journal import Journal
 
@@ -254,3 +253,24 @@ class Dispatcher:
         for change, readings in (("add", self._announced - before), ("remove", before - self._announced)):
             for reading in sorted(readings):
                 self._journal.flow(now_s, change, "request", *reading)
+
+
+class Board:
+    def __init__(self) -> None:
+        self.parts: dict[str, Any] = {}
+        """Empty until the controller knows enough to improve on what agents were last told."""
+        self.version = self._first_version = 0
+        self._versions: dict[str, int] = {}
+
+    def post(self, now_s: float, parts: dict[str, Any]) -> None:
+        """The parts are never changed afterwards, so they may be read outside a turn."""
+        if news := [name for name, part in parts.items() if part != self.parts.get(name)]:
+            self.parts, self.version = parts, max(self.version + 1, int(now_s * 1e6))
+            self._first_version = self._first_version or self.version
+            self._versions |= dict.fromkeys(news, self.version)
+
+    def since(self, version: int, names: Collection[str]) -> dict[str, Any]:
+        """`order` names `order.ID` for every station. A version from another run gets all the parts."""
+        known = version if self._first_version <= version <= self.version else 0
+        news = [name for name, changed in self._versions.items() if changed > known]
+        return {name: self.parts[name] for name in news if name in names or name.partition(".")[0] in names}

@@ -10,12 +10,12 @@ from itertools import pairwise
 
 import networkx as nx
 
+from cellcache.controller.common.timeouts import Timeouts
 from cellcache.controller.openflow.flows import Wiring
 from cellcache.controller.openflow.host_flows import Packet
 from cellcache.controller.plan import Route
 from cellcache.controller.planning.state import NetworkState
 from cellcache.controller.service.pairs import Pair, Pairs
-from cellcache.controller.timeouts import Timeouts
 
 Client = tuple[str, int]
 """A user, and the port of one of its connections."""

@@ -1,11 +1,13 @@
-"""The recent past, for anyone who polls: what has happened, and the figures that the dashboard draws."""
+"""The recent past, for anyone who polls: what has happened, the dashboard's figures, and Prometheus's."""
 
 import logging
 from collections import deque
 from itertools import takewhile
 from typing import Any
 
-from cellcache.controller.inventory import Inventory
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+
+from cellcache.controller.common.inventory import Inventory
 from cellcache.controller.plan import Route
 from cellcache.controller.planning.rtt import SILENCE_S
 from cellcache.controller.planning.state import NetworkState
@@ -13,6 +15,7 @@ from cellcache.controller.planning.state import NetworkState
 _LENGTH = 2000
 _POINTS = 125  # A little more than a chart shows.
 log = logging.getLogger("cellcache")
+_SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5)
 
 
 class Journal:
@@ -63,4 +66,28 @@ class History:
                 "hit_ratio": sum(hits) / len(hits) if hits else None,
                 "storage_use": core.storage_use(),
             }
+        )
+
+
+class Metrics:
+    def __init__(self) -> None:
+        self.registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+        self.link_rtt = Gauge(
+            "cellcache_link_rtt_seconds", "Estimated RTT; absent when lost", ["a", "b"], registry=registry
+        )
+        self.solve = Histogram("cellcache_solve_seconds", "Time to plan", buckets=_SECONDS, registry=registry)
+        self.setup = Histogram(
+            "cellcache_route_setup_seconds",
+            "Time from a request to its confirmed path",
+            buckets=_SECONDS,
+            registry=registry,
+        )
+        self.flows = Gauge("cellcache_flows", "Confirmed flows", ["switch"], registry=registry)
+        self.requests = Gauge("cellcache_requests", "Open requests", registry=registry)
+        self.stand_in_routes = Counter(
+            "cellcache_stand_in_routes", "Routes given while a plan was overdue", registry=registry
+        )
+        self.openflow_errors = Counter(
+            "cellcache_openflow_errors", "OpenFlow errors and missing replies", registry=registry
         )

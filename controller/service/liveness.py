@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
+from cellcache.controller.common.timeouts import Timeouts
 from cellcache.controller.openflow.flows import Wiring
 from cellcache.controller.openflow.table import SwitchTable
 from cellcache.controller.planning.rtt import link_key
 from cellcache.controller.planning.state import NetworkState
-from cellcache.controller.timeouts import Timeouts
 
 
 class Liveness:

@@ -7,13 +7,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import chain
 
-from cellcache.controller.inventory import Inventory
+from cellcache.controller.common.inventory import Inventory
 from cellcache.controller.openflow import host_flows, messages
-from cellcache.controller.openflow.flows import Flow, FlowKey, Wiring
+from cellcache.controller.openflow.flows import Flow, FlowKey, WantedFlows, Wiring
 from cellcache.controller.openflow.host_flows import Packet, switches_of
 from cellcache.controller.openflow.paths import Path
 from cellcache.controller.openflow.table import SwitchTable
-from cellcache.controller.openflow.wanted import WantedFlows
 from cellcache.controller.service.gateways import Gateways
 from cellcache.controller.service.pairs import Pair, Pairs
 

@@ -3,12 +3,12 @@
 from collections.abc import Container
 from dataclasses import dataclass, field
 
+from cellcache.controller.common.measures import Outcomes, add_growth
+from cellcache.controller.common.protocol import MOST_REQUESTS, OPENED_BY_API, Report, ReportedRequest
+from cellcache.controller.common.timeouts import Timeouts
 from cellcache.controller.openflow.flows import Wiring
-from cellcache.controller.outcomes import Outcomes, add_growth
 from cellcache.controller.planning.state import NetworkState
-from cellcache.controller.protocol import MOST_REQUESTS, OPENED_BY_API, Report, ReportedRequest
 from cellcache.controller.service.gateways import Client
-from cellcache.controller.timeouts import Timeouts
 from cellcache.topology.errors import InputError
 
 LEASE_S = 15.0

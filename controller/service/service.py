@@ -7,7 +7,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from cellcache.controller.inventory import Inventory
+from cellcache.controller.common.inventory import Inventory
+from cellcache.controller.common.protocol import OPENED_BY_API, Report
 from cellcache.controller.openflow.counters import FIRST_XID, Counters
 from cellcache.controller.openflow.flows import Wiring
 from cellcache.controller.openflow.table import SwitchTable
@@ -15,14 +16,11 @@ from cellcache.controller.planning.decide import Decision, Problem
 from cellcache.controller.planning.stand_in import StandIn
 from cellcache.controller.planning.state import NetworkState
 from cellcache.controller.policies.registry import policy_name
-from cellcache.controller.protocol import OPENED_BY_API, Report
 from cellcache.controller.service import state_file
-from cellcache.controller.service.board import Board
-from cellcache.controller.service.directives import Dispatcher
+from cellcache.controller.service.directives import Board, Dispatcher
 from cellcache.controller.service.gateways import Gateways
-from cellcache.controller.service.journal import History, Journal
+from cellcache.controller.service.journal import History, Journal, Metrics
 from cellcache.controller.service.liveness import Liveness
-from cellcache.controller.service.metrics import Metrics
 from cellcache.controller.service.on_demand import OnDemand
 from cellcache.controller.service.pairs import Pairs
 from cellcache.controller.service.reports import STOCK, Reports

@@ -12,7 +12,7 @@ from typing import Any, Literal
 
 from pydantic import TypeAdapter, ValidationError
 
-from cellcache.controller.inventory import Inventory
+from cellcache.controller.common.inventory import Inventory
 from cellcache.controller.planning.memory import Memory
 from cellcache.controller.service.directives import Dispatched, Dispatcher
 from cellcache.controller.service.journal import Journal

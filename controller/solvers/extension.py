@@ -10,8 +10,8 @@ import numpy as np
 
 from cellcache.controller.plan import Context, Options, Plan, Route, Solver
 from cellcache.controller.solvers import decode, milp
-from cellcache.controller.solvers.arc_flow import MOST_VARIABLES, ArcFlow, variables
 from cellcache.controller.solvers.arrays import Costs
+from cellcache.controller.solvers.ilp import MOST_VARIABLES, ArcFlow, variables
 from cellcache.controller.solvers.jit import Floats
 from cellcache.controller.solvers.model import Model
 from cellcache.controller.solvers.named_program import Key

@@ -8,10 +8,10 @@ from flask import Flask, Response, abort, request
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic_core import to_json
 
-from cellcache.controller.clock import now_s
+from cellcache.controller.common.clock import now_s
+from cellcache.controller.common.protocol import Report
 from cellcache.controller.loops.threads import ServiceLoops
 from cellcache.controller.policies.registry import policy_name, policy_names
-from cellcache.controller.protocol import Report
 from cellcache.controller.service.reports import Overloaded
 from cellcache.controller.web import views
 from cellcache.controller.web.server import body, new_app

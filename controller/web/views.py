@@ -2,14 +2,14 @@
 
 from typing import Any
 
+from cellcache.controller.caching.orders import ANY, OUTLOOK
+from cellcache.controller.common.protocol import ORDER
 from cellcache.controller.openflow import messages
 from cellcache.controller.openflow.flows import TO_CONTROLLER
 from cellcache.controller.openflow.runtime import ofproto
-from cellcache.controller.orders import ANY, OUTLOOK
-from cellcache.controller.pieces.viewings import Viewing
+from cellcache.controller.pieces.titles import Viewing
 from cellcache.controller.plan import Route
 from cellcache.controller.policies.registry import policy_name
-from cellcache.controller.protocol import ORDER
 from cellcache.controller.service.service import Service
 
 

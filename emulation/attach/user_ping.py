@@ -8,7 +8,7 @@ from itertools import count
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
-from cellcache.controller.protocol import OPENED_BY_API
+from cellcache.controller.common.protocol import OPENED_BY_API
 from cellcache.emulation.attach.registry import Running
 from cellcache.topology.errors import InputError, RunError
 

@@ -7,7 +7,7 @@ from pprint import pformat
 
 import yaml
 
-from cellcache.controller.inventory import Inventory
+from cellcache.controller.common.inventory import Inventory
 from cellcache.emulation.net.addressing import RADIO_PORT, inventory_of
 from cellcache.emulation.net.description import describe_network
 from cellcache.experiment.results.folders import claim_folder, write_whole

@@ -5,8 +5,8 @@ import math
 from dataclasses import dataclass
 from statistics import median
 
-from cellcache.emulation.agents.event_loop import run_in_scenario_time
 from cellcache.emulation.agents.probe.ping import Pinger
+from cellcache.emulation.agents.process.multiplexed import run_in_scenario_time
 from cellcache.emulation.net.links import Cells, Links
 from cellcache.emulation.net.network import Network
 from cellcache.topology.errors import RunError

@@ -4,8 +4,8 @@ from collections import Counter
 from ipaddress import IPv4Address
 from typing import TYPE_CHECKING
 
-from cellcache.controller import clock
-from cellcache.controller.inventory import (
+from cellcache.controller.common import clock
+from cellcache.controller.common.inventory import (
     FolderLibrary,
     Inventory,
     LibraryContent,

@@ -4,8 +4,8 @@ import json
 import socket
 import subprocess
 
-from cellcache.controller import clock
-from cellcache.controller.child_process import python_command
+from cellcache.controller.common import clock
+from cellcache.controller.common.processes import python_command
 from cellcache.emulation.net.namespaces import batch, entered, make_real_time
 from cellcache.emulation.net.redirects import allowing, can_redirect
 from cellcache.emulation.net.shaping import Changes, Direction, Medium, Shape

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from cellcache.controller.inventory import Inventory, User
+from cellcache.controller.common.inventory import Inventory, User
 from cellcache.emulation.net.addressing import host_name
 from cellcache.emulation.net.shaping import FRAME_BYTES, Shape, queue_bytes
 from cellcache.topology.world.radio import RadioLink

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Container, Mapping, Sequence
 
-from cellcache.controller import clock
+from cellcache.controller.common import clock
 from cellcache.controller.planning.rtt import LinkKey, link_key
 from cellcache.emulation.net.network import Network
 from cellcache.emulation.net.shaping import Direction, Medium, Shape

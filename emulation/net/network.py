@@ -11,8 +11,8 @@ import setuptools  # noqa: F401 (it supplies the distutils that Mininet imports)
 from mininet.link import Intf, Link
 from mininet.net import Mininet
 
-from cellcache.controller import clock
-from cellcache.controller.inventory import GATEWAY, GATEWAY_MAC, Inventory
+from cellcache.controller.common import clock
+from cellcache.controller.common.inventory import GATEWAY, GATEWAY_MAC, Inventory
 from cellcache.emulation.net.addressing import CONTROLLER, NAMED, host_name, least_rto_ms, management_address
 from cellcache.emulation.net.description import describe_network
 from cellcache.emulation.net.namespaces import batch, run, set_sysctls, turn_offload_off

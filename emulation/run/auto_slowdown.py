@@ -14,7 +14,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from cellcache.controller.loops.gc_tuning import shorten_pauses
+from cellcache.controller.common.processes import shorten_pauses
 from cellcache.emulation.fidelity.rehearsal import WARM_UP_EVENTS, rehearsal_of
 from cellcache.emulation.fidelity.slowdown import least_that_holds
 from cellcache.emulation.run.job import Job

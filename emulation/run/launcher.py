@@ -18,8 +18,8 @@ from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from cellcache.controller import clock
-from cellcache.controller.child_process import python_command
+from cellcache.controller.common import clock
+from cellcache.controller.common.processes import python_command
 from cellcache.controller.loops.planner import PREFIX_VARIABLE
 from cellcache.controller.web.access import TOKEN_VARIABLE
 from cellcache.emulation.attach.registry import Running, registered

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
-from cellcache.controller import clock
+from cellcache.controller.common import clock
 from cellcache.controller.planning.rtt import LinkKey, link_key
 from cellcache.emulation.run.testbed import Testbed
 from cellcache.experiment.results.holdings import HoldingsLog

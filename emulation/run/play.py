@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
-from cellcache.controller import clock
+from cellcache.controller.common import clock
 from cellcache.emulation.attach.registry import Running
 from cellcache.emulation.fidelity.drift import Drift
 from cellcache.emulation.net.network import Progress

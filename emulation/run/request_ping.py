@@ -4,8 +4,8 @@ import asyncio
 import json
 from typing import Any
 
-from cellcache.controller import clock
-from cellcache.controller.protocol import OPENED_BY_API
+from cellcache.controller.common import clock
+from cellcache.controller.common.protocol import OPENED_BY_API
 from cellcache.emulation.agents.probe.ping import Pinger
 from cellcache.emulation.run.testbed import Testbed
 from cellcache.topology.errors import InputError

@@ -8,8 +8,8 @@ from urllib.parse import quote
 
 from flask import Response, abort, request
 
-from cellcache.emulation.agents.content import PORT
-from cellcache.emulation.agents.library import BYTES
+from cellcache.emulation.agents.transfer.content import PORT
+from cellcache.emulation.agents.transfer.library import BYTES
 from cellcache.emulation.net.namespaces import entered
 from cellcache.emulation.run.testbed import Testbed
 from cellcache.topology.errors import RunError

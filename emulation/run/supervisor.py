@@ -11,9 +11,9 @@ from typing import Any
 
 import psutil
 
-from cellcache.controller import clock
-from cellcache.controller.child_process import python_command
-from cellcache.controller.inventory import Inventory
+from cellcache.controller.common import clock
+from cellcache.controller.common.inventory import Inventory
+from cellcache.controller.common.processes import python_command
 from cellcache.controller.process.arguments import Start
 from cellcache.emulation.net.addressing import CONTROLLER
 from cellcache.emulation.run.job import Job
@@ -83,7 +83,7 @@ class ControllerProcess(_Supervised):
 
 
 class AgentProcess(_Supervised):
-    """See agents/multiplexed.py for the other end."""
+    """See agents/process/multiplexed.py for the other end."""
 
     def __init__(
         self, kind: str, setup: dict[str, Any], logs: Path, hear: Callable[[str, Any], None]
@@ -92,7 +92,7 @@ class AgentProcess(_Supervised):
         self._hear = hear
         self._answered = threading.Event()
         self._writing = threading.Lock()
-        super().__init__(kind, python_command("cellcache.emulation.agents.multiplexed", kind), logs)
+        super().__init__(kind, python_command("cellcache.emulation.agents.process.multiplexed", kind), logs)
 
     def tell(self, **order: Any) -> None:
         self._write(self.process, order)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from cellcache.controller import clock
+from cellcache.controller.common import clock
 from cellcache.emulation.attach.registry import Running
 from cellcache.emulation.fidelity.calibration import calibrate
 from cellcache.emulation.fidelity.idle_loops import IdleLoops

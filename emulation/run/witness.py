@@ -5,9 +5,9 @@ from collections import Counter
 from statistics import median
 from typing import Any
 
-from cellcache.controller import clock
+from cellcache.controller.common import clock
 from cellcache.controller.planning.plan_time import time_for_s
-from cellcache.emulation.agents.content import DISK_FULL
+from cellcache.emulation.agents.transfer.content import DISK_FULL
 from cellcache.emulation.fidelity.cpu import CpuMeter
 from cellcache.emulation.fidelity.drift import Drift
 from cellcache.emulation.fidelity.verdict import Readings, judge

@@ -19,7 +19,7 @@ from pathlib import Path
 
 import psutil
 
-from cellcache.controller import clock
+from cellcache.controller.common import clock
 from cellcache.topology.errors import InputError
 
 _INIT = Path(__file__).with_name("init.sh")

@@ -12,8 +12,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from cellcache.controller import clock
-from cellcache.controller.child_process import python_command
+from cellcache.controller.common import clock
+from cellcache.controller.common.processes import python_command
 from cellcache.controller.loops.planner import AT_WORK
 from cellcache.controller.policies.registry import policy_name
 from cellcache.controller.web.access import TOKEN_VARIABLE

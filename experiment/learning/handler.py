@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium import Space
 from gymnasium.spaces import Box
 
-from cellcache.controller.outcomes import Outcomes
+from cellcache.controller.common.measures import Outcomes
 from cellcache.controller.plan import Context, Plan
 from cellcache.controller.planning.fills import read_copies
 from cellcache.controller.policies.baselines import pooled_lfu

@@ -1,8 +1,9 @@
-"""What is written down of one request as its viewer reads it, in both worlds."""
+"""What is written down of a request as its viewer reads it, and the totals that the controller hears of."""
 
+from collections import defaultdict
 from collections.abc import Callable
 
-from cellcache.controller.reader import GaveUp
+from cellcache.controller.caching.reader import GaveUp
 from cellcache.experiment.results.tables import PieceRow, RequestRow, Row, SegmentRow
 from cellcache.topology.world.viewer import Viewer
 from cellcache.topology.world.workload import Arrival
@@ -50,3 +51,27 @@ class Reading:
             arrival.request_class,
             viewer.abandoned,
         )
+
+
+class OutcomeCounter:
+    """It stands between the users and whatever records their rows."""
+
+    def __init__(self, record: Callable[[Row], None]) -> None:
+        self.totals: dict[str, float] = defaultdict(float)
+        """By field of `Outcomes`."""
+        self._record = record
+
+    def record(self, row: Row) -> None:
+        self._record(row)
+        totals = self.totals
+        if isinstance(row, SegmentRow):
+            totals["segments"] += 1
+            totals["delivered_bytes"] += row.size_bytes
+            totals["wait_ms"] += row.wait_ms
+        elif isinstance(row, PieceRow):
+            totals["pieces"] += 1
+            totals["bitrate_mbps"] += row.bitrate_mbps
+            totals["change_mbps"] += abs(row.change_mbps)
+            totals["stalled_s"] += row.stalled_s
+        elif isinstance(row, RequestRow):
+            totals["given_up"] += row.status in ("failed", "rejected")

@@ -13,7 +13,7 @@ from typing import Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict
 
-from cellcache.controller.clock import is_virtual
+from cellcache.controller.common.clock import is_virtual
 from cellcache.controller.policies.registry import policy_name
 from cellcache.experiment.results.clearing import RUN_FILES, clear_run
 from cellcache.experiment.results.csv_rows import csv_text, read_rows

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from cellcache.controller.store import capacity_bytes
+from cellcache.controller.caching.store import capacity_bytes
 from cellcache.experiment.results.bound import Deliveries, Floats, least_origin_bytes
 from cellcache.experiment.results.metrics import LEAST_BOUND, Tables, count_hits, latency_samples
 from cellcache.experiment.results.qoe import QoeTally

@@ -1,21 +1,55 @@
-"""The simulated origin and caches: they serve segments, and pull what they lack as the plan says."""
+"""The simulated origin and caches: they serve segments, and pull what they lack as they are ordered."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from functools import partial
 
-from cellcache.controller.guide import Guide, in_turn
-from cellcache.controller.orders import Fill
+from cellcache.controller.caching.guide import Guide, in_turn
+from cellcache.controller.caching.orders import Fill
+from cellcache.controller.caching.store import Store, capacity_bytes
+from cellcache.controller.common.timeouts import Timeouts
 from cellcache.controller.plan import Copy, Route
 from cellcache.controller.planning.state import NetworkState
-from cellcache.controller.store import Store, capacity_bytes
-from cellcache.controller.timeouts import Timeouts
 from cellcache.experiment.simulator.clock import Clock
-from cellcache.experiment.simulator.fetch import Fetch, Pull
+from cellcache.experiment.simulator.links import Transfer
 from cellcache.experiment.simulator.network import SimulatedNetwork
 
 _Key = tuple[str, str, int]
 """A station, a content and a segment."""
 _SILENT_S = Timeouts().silent_source_s
+
+
+@dataclass(slots=True, eq=False)
+class Fetch:
+    route: Route
+    content: str
+    index: int
+    done: Callable[["Fetch"], None]
+    """Is called once, unless the fetch is abandoned. `whole` then says whether the segment came."""
+    had_bytes: int = 0
+    """What the receiver has of the segment. An earlier fetch that broke may have brought some."""
+    may_pull: bool = True
+    began: Callable[["Fetch"], None] | None = None
+    """Is called when the first bytes arrive."""
+    via: Route = ()
+    """The nodes that the bytes come through, from their holder on."""
+    whole: bool = False
+    over: bool = False
+    sent: bool = False
+    """The route has had the time to carry it all. The source may still be waiting for the last bytes."""
+    transfer: Transfer | None = None
+    pull: "Pull | None" = None
+    """The source's own, while it has yet to get the whole segment."""
+
+
+@dataclass(slots=True, eq=False)
+class Pull:
+    """A station's getting a segment that it lacks, for all who ask meanwhile."""
+
+    askers: list[Fetch] = field(default_factory=list)
+    fetch: Fetch | None = None
+    via: Route = ()
+    """Empty until the first bytes have come."""
 
 
 class Caches:

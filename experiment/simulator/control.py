@@ -8,7 +8,7 @@ the work, never from this machine's clock, so a seed gives the same results ever
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
-from cellcache.controller.orders import Fill
+from cellcache.controller.caching.orders import Fill
 from cellcache.controller.plan import Route
 from cellcache.controller.planning.decide import Decision, Problem
 from cellcache.controller.planning.plan_time import is_too_large_for_exact, planning_s, without_deadline

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Generator, Iterator
 
-from cellcache.controller.loads import PERIOD_S
+from cellcache.controller.common.measures import PERIOD_S
 from cellcache.controller.plan import Options
 from cellcache.controller.planning.decide import Problem
 from cellcache.controller.planning.state import NetworkState
 from cellcache.controller.planning.static_network import layout_of
 from cellcache.experiment.results.holdings import HoldingsLog
-from cellcache.experiment.results.outcomes import OutcomeCounter
+from cellcache.experiment.results.reading import OutcomeCounter
 from cellcache.experiment.results.tables import EventRow, IncidentRow, LatencyRow, LinkRow, ProbeRow, Row
 from cellcache.experiment.simulator.caches import Caches
 from cellcache.experiment.simulator.clock import Clock

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from cellcache.controller.plan import Route
 from cellcache.experiment.simulator.clock import Clock
-from cellcache.experiment.simulator.probe_times import ProbeTimes
+from cellcache.topology.scenario.probes import USUAL_PERIOD_S, ProbesSpec
 from cellcache.topology.world.background import Direction
 from cellcache.topology.world.world import World
 
@@ -137,3 +137,18 @@ class LinkModel(ABC):
     @abstractmethod
     def send_s(self, now_s: float, route: Route, size_bytes: int) -> float:
         """For `send`: how long the last byte takes to arrive."""
+
+
+class ProbeTimes:
+    def __init__(self, spec: ProbesSpec) -> None:
+        self.interval_s = (spec.period_s or USUAL_PERIOD_S) / 2
+        """The two ends of a link take turns."""
+
+    def time_s(self, probe: int) -> float:
+        return (probe + 0.5) * self.interval_s
+
+    def after(self, time_s: float) -> int:
+        return int(time_s / self.interval_s + 0.5)
+
+    def between(self, start_s: float, end_s: float) -> range:
+        return range(self.after(start_s), self.after(end_s))

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 from cellcache.controller.plan import Route
-from cellcache.controller.planning.estimators import estimator_of
+from cellcache.controller.planning.rtt import estimator_of
 from cellcache.experiment.simulator.clock import Clock
 from cellcache.experiment.simulator.fitted import EXCHANGE_S, LOST_AGAIN, PROBE_ERROR_MS, TAIL_PACKETS
 from cellcache.experiment.simulator.links import Lane, LinkModel

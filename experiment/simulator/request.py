@@ -4,16 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+from cellcache.controller.caching.reader import GaveUp, Reader
 from cellcache.controller.plan import Route
 from cellcache.controller.planning.memory import OpenRequest
 from cellcache.controller.planning.state import NetworkState
-from cellcache.controller.reader import GaveUp, Reader
 from cellcache.experiment.results.reading import Reading
 from cellcache.experiment.results.tables import Row
-from cellcache.experiment.simulator.caches import Caches
+from cellcache.experiment.simulator.caches import Caches, Fetch
 from cellcache.experiment.simulator.clock import Clock
 from cellcache.experiment.simulator.control import Control
-from cellcache.experiment.simulator.fetch import Fetch
 from cellcache.experiment.simulator.network import SimulatedNetwork
 from cellcache.topology.world.player import viewer_of
 from cellcache.topology.world.viewer import open_events

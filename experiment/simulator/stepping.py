@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from cellcache.controller.outcomes import Outcomes
+from cellcache.controller.common.measures import Outcomes
 from cellcache.controller.plan import Context, Plan
 from cellcache.controller.planning.decide import Problem
 from cellcache.experiment.results.recorder import Results, prepare_folder

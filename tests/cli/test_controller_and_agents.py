@@ -11,7 +11,7 @@ from contextlib import closing, suppress
 import pytest
 
 from cellcache.cli.main import build_app, reporting_errors
-from cellcache.controller.inventory import load_inventory
+from cellcache.controller.common.inventory import load_inventory
 from support.certificates import make_certificates
 from support.lone.controller import LoneController
 from support.sandbox import ROOT

@@ -7,7 +7,7 @@ import pytest
 from pydantic_core import to_json
 
 from cellcache.cli.main import build_app
-from cellcache.controller.inventory import load_inventory
+from cellcache.controller.common.inventory import load_inventory
 from cellcache.controller.service import state_file
 from cellcache.controller.web.views import whole_directives
 from cellcache.experiment import api

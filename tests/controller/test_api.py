@@ -3,12 +3,12 @@
 import pytest
 from aiohttp import web
 
-from cellcache.controller.inventory import Inventory
+from cellcache.controller.common.inventory import Inventory
 from cellcache.controller.loops.threads import ServiceLoops
 from cellcache.controller.planning.rtt import RttTable
 from cellcache.controller.web.api import create_api
-from cellcache.emulation.agents.content import content_bytes
-from cellcache.emulation.agents.content_http import asked_span
+from cellcache.emulation.agents.transfer.answers import asked_span
+from cellcache.emulation.agents.transfer.content import content_bytes
 from cellcache.topology.errors import InputError
 from cellcache.topology.formats.documents import validate
 from support.model_network import INVENTORY

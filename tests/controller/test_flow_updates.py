@@ -5,8 +5,8 @@ import random
 import networkx as nx
 import pytest
 
+from cellcache.controller.common.protocol import Report
 from cellcache.controller.openflow import paths
-from cellcache.controller.protocol import Report
 from cellcache.controller.service import state_file
 from cellcache.controller.service.service import Service
 from cellcache.topology.errors import InputError

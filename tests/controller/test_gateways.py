@@ -4,11 +4,11 @@ import socket
 
 import pytest
 
-from cellcache.controller.inventory import GATEWAY_MAC
+from cellcache.controller.common.inventory import GATEWAY_MAC
+from cellcache.controller.common.protocol import Report
 from cellcache.controller.openflow.flows import TO_CONTROLLER
 from cellcache.controller.plan import Plan
 from cellcache.controller.planning.decide import Decision
-from cellcache.controller.protocol import Report
 from cellcache.emulation.net.addressing import HOST_PORT, RADIO_PORT
 from support import model_network
 from support.model_network import INVENTORY, ModelNetwork, Packet

@@ -4,9 +4,9 @@ import socket
 
 import pytest
 
-from cellcache.controller.inventory import GATEWAY_MAC
+from cellcache.controller.common.inventory import GATEWAY_MAC
+from cellcache.controller.common.protocol import AGENT_DSCP
 from cellcache.controller.openflow.flows import TO_CONTROLLER
-from cellcache.controller.protocol import AGENT_DSCP
 from cellcache.emulation.net.addressing import HOST_PORT, RADIO_PORT, with_paths_on_demand
 from support import model_network
 from support.model_network import INVENTORY, ModelNetwork, Packet

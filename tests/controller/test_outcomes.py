@@ -2,8 +2,8 @@
 
 import pytest
 
-from cellcache.controller.outcomes import Outcomes
-from cellcache.controller.protocol import Report
+from cellcache.controller.common.measures import Outcomes
+from cellcache.controller.common.protocol import Report
 from cellcache.topology.errors import InputError
 from support.model_network import ModelNetwork
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from cellcache.controller.reader import GaveUp, Reader
+from cellcache.controller.caching.reader import GaveUp, Reader
 
 LEFT, RIGHT, FAR = ("left", "ue1"), ("right", "ue1"), ("origin", "left", "ue1")
 

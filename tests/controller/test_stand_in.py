@@ -2,7 +2,7 @@
 
 from prometheus_client import generate_latest
 
-from cellcache.controller.protocol import Report
+from cellcache.controller.common.protocol import Report
 from support.model_network import ModelNetwork
 
 LONG = ("mbs1", "mbs2", "sbs3", "ue2")

@@ -7,8 +7,8 @@ import random
 import networkx as nx
 import pytest
 
+from cellcache.controller.caching.orders import ANY
 from cellcache.controller.loops.packing import Packing
-from cellcache.controller.orders import ANY
 from cellcache.controller.pieces.plan import Pieces, Way
 from cellcache.controller.plan import Plan
 from cellcache.controller.planning.decide import Decision, PlanRefused

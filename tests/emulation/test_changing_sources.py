@@ -8,19 +8,18 @@ from contextlib import AsyncExitStack
 
 import pytest
 
-from cellcache.controller import clock
-from cellcache.controller.guide import Guide
-from cellcache.controller.orders import ALL, Fill, Order
-from cellcache.controller.reader import GaveUp
-from cellcache.controller.store import Store
-from cellcache.emulation.agents import fetcher
-from cellcache.emulation.agents.arriving import Arriving
+from cellcache.controller.caching.guide import Guide
+from cellcache.controller.caching.orders import ALL, Fill, Order
+from cellcache.controller.caching.reader import GaveUp
+from cellcache.controller.caching.store import Store
+from cellcache.controller.common import clock
 from cellcache.emulation.agents.cache.cache import Cache
-from cellcache.emulation.agents.cache.host import Host
-from cellcache.emulation.agents.content import FetchFailed
-from cellcache.emulation.agents.controller_client import ControllerClient
-from cellcache.emulation.agents.library import GeneratedLibrary
-from cellcache.emulation.agents.request import AgentRequest
+from cellcache.emulation.agents.node.controller_client import ControllerClient
+from cellcache.emulation.agents.node.host import Host
+from cellcache.emulation.agents.node.request import AgentRequest
+from cellcache.emulation.agents.transfer import fetcher
+from cellcache.emulation.agents.transfer.content import Arriving, FetchFailed
+from cellcache.emulation.agents.transfer.library import GeneratedLibrary
 from cellcache.emulation.agents.user.device import Device
 from cellcache.emulation.net.addressing import inventory_of
 from cellcache.topology.world.world import World

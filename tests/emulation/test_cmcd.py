@@ -7,10 +7,10 @@ import random
 import pytest
 from multidict import CIMultiDict
 
-from cellcache.controller.inventory import load_inventory
+from cellcache.controller.common.inventory import load_inventory
 from cellcache.emulation.agents.gateway.cmcd import Cmcd, read_cmcd
 from cellcache.emulation.agents.gateway.screen import PieceOfTitle, Screen
-from cellcache.emulation.agents.library import library_of
+from cellcache.emulation.agents.transfer.library import library_of
 from support.lone.cdn import INVENTORY
 from support.media import write
 

@@ -7,12 +7,12 @@ from collections import Counter
 import pytest
 from aiohttp import web
 
-from cellcache.controller import clock
-from cellcache.controller.inventory import load_inventory
-from cellcache.emulation.agents.content_http import Answer
+from cellcache.controller.common import clock
+from cellcache.controller.common.inventory import load_inventory
 from cellcache.emulation.agents.gateway import sessions
 from cellcache.emulation.agents.gateway.cmcd import Cmcd
-from cellcache.emulation.agents.library import library_of
+from cellcache.emulation.agents.transfer.answers import Answer
+from cellcache.emulation.agents.transfer.library import library_of
 from cellcache.experiment.results.tables import IncidentRow, StockPieceRow
 from support.lone.cdn import INVENTORY
 from support.media import blank_title, write

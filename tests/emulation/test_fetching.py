@@ -6,11 +6,10 @@ import re
 
 import pytest
 
-from cellcache.controller.timeouts import timeouts_for
-from cellcache.emulation.agents import fetcher
-from cellcache.emulation.agents.arriving import Arriving
-from cellcache.emulation.agents.content import FetchFailed
-from cellcache.emulation.agents.library import SegmentLocation
+from cellcache.controller.common.timeouts import timeouts_for
+from cellcache.emulation.agents.transfer import fetcher
+from cellcache.emulation.agents.transfer.content import Arriving, FetchFailed
+from cellcache.emulation.agents.transfer.library import SegmentLocation
 
 DATA = random.Random(1).randbytes(100_000)
 LOCATION = SegmentLocation("/segments/0-0", None, len(DATA))

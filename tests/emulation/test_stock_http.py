@@ -6,7 +6,7 @@ from contextlib import closing
 
 import pytest
 
-from cellcache.emulation.agents.content import content_bytes
+from cellcache.emulation.agents.transfer.content import content_bytes
 from support.emulation import until
 from support.lone.cdn import CELL, CELL_BY_NAME, ORIGIN, ROUTER, SIZES, running_cdn
 

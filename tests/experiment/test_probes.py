@@ -4,9 +4,8 @@ import shutil
 
 import pytest
 
-from cellcache.controller.inventory import Inventory
-from cellcache.controller.planning.estimators import estimator_of
-from cellcache.controller.planning.rtt import RttTable
+from cellcache.controller.common.inventory import Inventory
+from cellcache.controller.planning.rtt import RttTable, estimator_of
 from cellcache.experiment.results.recorder import read_results
 from cellcache.experiment.simulator.simulation import simulate
 from cellcache.topology.errors import InputError

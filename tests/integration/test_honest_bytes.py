@@ -2,7 +2,7 @@
 
 import pytest
 
-from cellcache.emulation.agents.content import content_bytes
+from cellcache.emulation.agents.transfer.content import content_bytes
 from support.emulation import SLOWDOWN, Emulation, until
 
 pytestmark = pytest.mark.network

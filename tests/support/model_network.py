@@ -1,10 +1,10 @@
 """The controller's service among model switches, with a clock that the test turns."""
 
-from cellcache.controller.inventory import GATEWAY_MAC
+from cellcache.controller.common.inventory import GATEWAY_MAC
+from cellcache.controller.common.protocol import Report
 from cellcache.controller.plan import Plan
 from cellcache.controller.planning.decide import Decision, decide
 from cellcache.controller.policies.registry import function_policy, load_policy
-from cellcache.controller.protocol import Report
 from cellcache.controller.service.service import Service
 from cellcache.emulation.net.addressing import inventory_of
 from cellcache.topology.scenario.loading import load_scenario

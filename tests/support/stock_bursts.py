@@ -6,7 +6,7 @@ import subprocess
 from collections import Counter
 from contextlib import ExitStack, contextmanager
 
-from cellcache.emulation.agents.content import content_bytes
+from cellcache.emulation.agents.transfer.content import content_bytes
 from support.emulation import SLOWDOWN, until
 
 USERS, BURST, CONTENTS = 6, 8, 24

@@ -22,7 +22,7 @@ def probe(
     wait_s: Wait = 60,
 ) -> None:
     """Measure a server's wired links."""
-    from cellcache.emulation.agents import standalone
+    from cellcache.emulation.agents.process import standalone
 
     standalone.probe(standalone.Contact(controller, token_file, wait_s), servers)
 
@@ -39,7 +39,7 @@ def cache(
     ] = None,
 ) -> None:
     """Serve content. A server without this agent counts as down."""
-    from cellcache.emulation.agents import standalone
+    from cellcache.emulation.agents.process import standalone
 
     standalone.cache(standalone.Contact(controller, token_file, wait_s), servers, folder)
 
@@ -60,7 +60,7 @@ def user(
 ) -> None:
     """Measure a user's links and choose its radios, or download contents."""
     from cellcache.cli.printing import say
-    from cellcache.emulation.agents import standalone
+    from cellcache.emulation.agents.process import standalone
     from cellcache.topology.errors import RunError
 
     contact = standalone.Contact(controller, token_file, wait_s)

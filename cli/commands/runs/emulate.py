@@ -55,7 +55,7 @@ def emulate(
     """Run a scenario on a real emulated network. In real time it needs root."""
     from cellcache.cli.printing import say
     from cellcache.cli.virtual import emulate_in_guest
-    from cellcache.controller.planning.estimators import estimator_of
+    from cellcache.controller.planning.rtt import estimator_of
     from cellcache.controller.policies.registry import policy_in, unlabelled
     from cellcache.controller.process.arguments import check_runtime
     from cellcache.controller.web import access

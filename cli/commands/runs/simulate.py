@@ -31,7 +31,7 @@ def simulate(
     from rich.progress import Progress
 
     from cellcache.cli.printing import console, print_summary
-    from cellcache.controller.planning.estimators import estimator_of
+    from cellcache.controller.planning.rtt import estimator_of
     from cellcache.controller.policies.registry import policy_in, unlabelled
     from cellcache.experiment.results.recorder import claimed_folder
     from cellcache.experiment.simulator import simulation

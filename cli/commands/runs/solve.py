@@ -121,13 +121,13 @@ def _export(snapshot: "Snapshot", source: str, params: dict[str, Any], path: Pat
     from cellcache.controller.policies import network_aware
     from cellcache.controller.policies.extended_ilp import PAPER_COSTS, ExtendedIlp
     from cellcache.controller.policies.registry import load_policy, unlabelled
-    from cellcache.controller.solvers import ilp
+    from cellcache.controller.solvers import methods
 
     policy = load_policy(source, params)
     if unlabelled(source) == "network-aware":
-        ilp.export(snapshot, network_aware.costs(policy.params), path)
+        methods.export(snapshot, network_aware.costs(policy.params), path)
     elif unlabelled(source) in PAPER_COSTS:
-        ilp.export(snapshot, PAPER_COSTS[unlabelled(source)], path)
+        methods.export(snapshot, PAPER_COSTS[unlabelled(source)], path)
     elif isinstance(extended := inspect.unwrap(policy.plan), ExtendedIlp):
         with blaming(policy):
             extended.export(snapshot, path, policy.params)

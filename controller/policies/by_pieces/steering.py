@@ -11,7 +11,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from cellcache.controller.pieces.plan import Pieces, Way
-from cellcache.controller.pieces.viewings import Viewing
+from cellcache.controller.pieces.titles import Viewing
 from cellcache.controller.plan import Candidate, Context, Plan, Route
 from cellcache.controller.policies.by_pieces.standing import Standing
 from cellcache.controller.policies.parameters import updated

@@ -9,22 +9,21 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from cellcache.controller import clock
-from cellcache.controller.guide import Guide
-from cellcache.controller.inventory import Server
-from cellcache.controller.orders import OUTLOOK, Order
-from cellcache.controller.protocol import ORDER
-from cellcache.emulation.agents.cache.backend import Backend
-from cellcache.emulation.agents.cache.cache import Cache
+from cellcache.controller.caching.guide import Guide
+from cellcache.controller.caching.orders import OUTLOOK, Order
+from cellcache.controller.common import clock
+from cellcache.controller.common.inventory import Server
+from cellcache.controller.common.protocol import ORDER
+from cellcache.emulation.agents.cache.cache import Backend, Cache
 from cellcache.emulation.agents.cache.content_server import ContentServer
-from cellcache.emulation.agents.cache.host import Host
 from cellcache.emulation.agents.cache.nginx_cache import NginxCache
 from cellcache.emulation.agents.cache.origin import Folder, Origin
-from cellcache.emulation.agents.controller_client import ControllerClient
 from cellcache.emulation.agents.gateway.requests import StockRequests
 from cellcache.emulation.agents.gateway.server import Gateway
 from cellcache.emulation.agents.gateway.sessions import Recording, Sessions
-from cellcache.emulation.agents.library import GeneratedLibrary, RealLibrary, library_of
+from cellcache.emulation.agents.node.controller_client import ControllerClient
+from cellcache.emulation.agents.node.host import Host
+from cellcache.emulation.agents.transfer.library import GeneratedLibrary, RealLibrary, library_of
 
 _WATCH_S = 0.1
 _ORDER = TypeAdapter(Order)

@@ -1,19 +1,22 @@
-"""A station's cache: what it holds, and pulling what it lacks as the controller directs."""
+"""A station's cache, which pulls what it lacks as it is ordered, and the server in front of it."""
 
 import asyncio
+from abc import ABC, abstractmethod
 from contextlib import suppress
 from itertools import chain
 from urllib.parse import quote
 
-from cellcache.controller.guide import Guide, in_turn
-from cellcache.controller.orders import Fill, Order
-from cellcache.controller.store import Key, Store
-from cellcache.emulation.agents.arriving import Arriving
-from cellcache.emulation.agents.cache.host import Host
-from cellcache.emulation.agents.content import DISK_FULL, VIA, FetchFailed, FileChanged
-from cellcache.emulation.agents.content_http import Answer
-from cellcache.emulation.agents.fetcher import attempt
-from cellcache.emulation.agents.library import Library
+from aiohttp import web
+
+from cellcache.controller.caching.guide import Guide, in_turn
+from cellcache.controller.caching.orders import Fill, Order
+from cellcache.controller.caching.store import Key, Store
+from cellcache.emulation.agents.node.host import Host
+from cellcache.emulation.agents.transfer.answers import Answer
+from cellcache.emulation.agents.transfer.content import DISK_FULL, VIA, Arriving, FetchFailed, FileChanged
+from cellcache.emulation.agents.transfer.fetcher import attempt
+from cellcache.emulation.agents.transfer.http_server import HttpServer
+from cellcache.emulation.agents.transfer.library import Library
 
 _CATCH_UP_S = 0.1  # A user may hear of a plan just before its new source does.
 
@@ -105,3 +108,25 @@ class Cache:
                 cure = "free some space, or set $CELLCACHE_DISK to a larger disk"
                 self._host.note(DISK_FULL, f"{self._name} cannot keep segments: {error.strerror}; {cure}")
             self._complained = True
+
+
+class Backend(ABC):
+    """The server of one station, or of the origin, which has no cache."""
+
+    def __init__(self, host: Host, cache: Cache | None = None) -> None:
+        self._host, self.cache, self._http = host, cache, HttpServer(self._answer)
+
+    async def start(self) -> None:
+        await self._http.serve(*self._host.listeners())
+
+    async def crash(self) -> None:
+        """Stop at once, and lose all that was held."""
+        self._http.crash()
+        if self.cache:
+            await self.cache.close()
+
+    def has_died(self) -> bool:
+        return False
+
+    @abstractmethod
+    async def _answer(self, request: web.BaseRequest) -> web.StreamResponse: ...

@@ -4,14 +4,12 @@ from functools import partial
 
 from aiohttp import web
 
-from cellcache.controller.store import Store, capacity_bytes
-from cellcache.emulation.agents.arriving import Arriving
-from cellcache.emulation.agents.cache.backend import Backend
-from cellcache.emulation.agents.cache.cache import Cache
-from cellcache.emulation.agents.cache.host import Host
-from cellcache.emulation.agents.content import FetchFailed
-from cellcache.emulation.agents.content_http import Answer, answer_to, only_if_cached, send, to_gateway
-from cellcache.emulation.agents.library import GeneratedLibrary
+from cellcache.controller.caching.store import Store, capacity_bytes
+from cellcache.emulation.agents.cache.cache import Backend, Cache
+from cellcache.emulation.agents.node.host import Host
+from cellcache.emulation.agents.transfer.answers import Answer, answer_to, only_if_cached, send, to_gateway
+from cellcache.emulation.agents.transfer.content import Arriving, FetchFailed
+from cellcache.emulation.agents.transfer.library import GeneratedLibrary
 
 
 class ContentServer(Backend):

@@ -14,9 +14,9 @@ from contextlib import ExitStack, suppress
 from importlib.resources import files
 from pathlib import Path
 
-from cellcache.controller import clock
-from cellcache.emulation.agents.cache.host import Host
-from cellcache.emulation.agents.content import PORT
+from cellcache.controller.common import clock
+from cellcache.emulation.agents.node.host import Host
+from cellcache.emulation.agents.transfer.content import PORT
 from cellcache.emulation.net.namespaces import entered
 from cellcache.topology.errors import InputError, RunError
 

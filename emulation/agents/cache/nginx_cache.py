@@ -5,13 +5,12 @@ from pathlib import Path
 
 from aiohttp import web
 
-from cellcache.controller.store import Store, capacity_bytes
-from cellcache.emulation.agents.cache.backend import Backend
-from cellcache.emulation.agents.cache.cache import Cache
-from cellcache.emulation.agents.cache.host import Host
+from cellcache.controller.caching.store import Store, capacity_bytes
+from cellcache.emulation.agents.cache.cache import Backend, Cache
 from cellcache.emulation.agents.cache.nginx import Nginx
-from cellcache.emulation.agents.content_http import only_if_cached, segment_answer, send
-from cellcache.emulation.agents.library import RealLibrary
+from cellcache.emulation.agents.node.host import Host
+from cellcache.emulation.agents.transfer.answers import only_if_cached, segment_answer, send
+from cellcache.emulation.agents.transfer.library import RealLibrary
 
 
 class _DiskStore(Store[bytes]):

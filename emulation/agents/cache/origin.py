@@ -10,12 +10,11 @@ from pathlib import Path, PurePosixPath
 
 from aiohttp import web
 
-from cellcache.emulation.agents.arriving import Arriving
-from cellcache.emulation.agents.cache.backend import Backend
-from cellcache.emulation.agents.cache.host import Host
-from cellcache.emulation.agents.content import FileChanged
-from cellcache.emulation.agents.content_http import Answer, answer_to, segment_answer, send
-from cellcache.emulation.agents.library import GeneratedLibrary, RealLibrary
+from cellcache.emulation.agents.cache.cache import Backend
+from cellcache.emulation.agents.node.host import Host
+from cellcache.emulation.agents.transfer.answers import Answer, answer_to, segment_answer, send
+from cellcache.emulation.agents.transfer.content import Arriving, FileChanged
+from cellcache.emulation.agents.transfer.library import GeneratedLibrary, RealLibrary
 from cellcache.topology.errors import InputError
 
 Stamp = tuple[int, int, int]

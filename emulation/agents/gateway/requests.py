@@ -7,17 +7,16 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
-from cellcache.controller import clock
-from cellcache.controller.protocol import OPENED_BY_API, RouteDirective
-from cellcache.controller.reader import GaveUp
-from cellcache.emulation.agents.arriving import Arriving
-from cellcache.emulation.agents.cache.host import Host
-from cellcache.emulation.agents.content import FetchFailed
-from cellcache.emulation.agents.content_http import Answer
-from cellcache.emulation.agents.controller_client import UNREACHABLE, ControllerClient
+from cellcache.controller.caching.reader import GaveUp
+from cellcache.controller.common import clock
+from cellcache.controller.common.protocol import OPENED_BY_API, RouteDirective
 from cellcache.emulation.agents.gateway.sessions import Sessions
-from cellcache.emulation.agents.library import Library
-from cellcache.emulation.agents.request import AgentRequest
+from cellcache.emulation.agents.node.controller_client import UNREACHABLE, ControllerClient
+from cellcache.emulation.agents.node.host import Host
+from cellcache.emulation.agents.node.request import AgentRequest
+from cellcache.emulation.agents.transfer.answers import Answer
+from cellcache.emulation.agents.transfer.content import Arriving, FetchFailed
+from cellcache.emulation.agents.transfer.library import Library
 
 _IDLE_PIECES = 3  # A player whose buffer is full asks again after about one piece.
 

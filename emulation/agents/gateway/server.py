@@ -12,15 +12,15 @@ import termios
 
 from aiohttp import web
 
-from cellcache.controller import clock
-from cellcache.emulation.agents.arriving import Arriving
-from cellcache.emulation.agents.cache.host import Host
-from cellcache.emulation.agents.content_http import Answer, answer_to, send
+from cellcache.controller.common import clock
 from cellcache.emulation.agents.gateway.cmcd import read_cmcd
 from cellcache.emulation.agents.gateway.requests import StockRequests
 from cellcache.emulation.agents.gateway.sessions import Delivery, Sessions
-from cellcache.emulation.agents.http_server import HttpServer, listening
-from cellcache.emulation.agents.library import Library
+from cellcache.emulation.agents.node.host import Host
+from cellcache.emulation.agents.transfer.answers import Answer, answer_to, send
+from cellcache.emulation.agents.transfer.content import Arriving
+from cellcache.emulation.agents.transfer.http_server import HttpServer, listening
+from cellcache.emulation.agents.transfer.library import Library
 
 _ACKNOWLEDGED_S = 0.01
 _ANY_PAGE = {  # A player's page is from another site, and the library is open to every user.

@@ -8,12 +8,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from cellcache.controller import clock
-from cellcache.emulation.agents.arriving import Arriving
-from cellcache.emulation.agents.content_http import Answer
+from cellcache.controller.common import clock
 from cellcache.emulation.agents.gateway.cmcd import Cmcd
 from cellcache.emulation.agents.gateway.screen import PieceOfTitle, Screen
-from cellcache.emulation.agents.library import Library
+from cellcache.emulation.agents.transfer.answers import Answer
+from cellcache.emulation.agents.transfer.content import Arriving
+from cellcache.emulation.agents.transfer.library import Library
 from cellcache.experiment.results.tables import IncidentRow, Row, SegmentRow, StockPieceRow
 from cellcache.topology.media.layout import Media
 from cellcache.topology.world.viewer import Seen

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
-from cellcache.emulation.agents.controller_client import ControllerClient
+from cellcache.emulation.agents.node.controller_client import ControllerClient
 from cellcache.emulation.agents.probe.ping import Pinger
 
 _TURNS = 8  # A period is spread over this many turns, so that probes do not queue behind each other.

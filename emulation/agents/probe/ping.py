@@ -8,8 +8,8 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from cellcache.controller import clock
-from cellcache.controller.protocol import AGENT_DSCP
+from cellcache.controller.common import clock
+from cellcache.controller.common.protocol import AGENT_DSCP
 from cellcache.emulation.net.namespaces import entered
 from cellcache.topology.errors import InputError
 

@@ -6,13 +6,12 @@ from contextlib import asynccontextmanager
 from functools import partial
 from typing import Any
 
-from cellcache.emulation.agents.controller_client import ControllerClient, Signal
-from cellcache.emulation.agents.library import library_of
+from cellcache.emulation.agents.node.controller_client import ControllerClient, Signal
 from cellcache.emulation.agents.probe.agent import keep_probing
+from cellcache.emulation.agents.transfer.library import library_of
 from cellcache.emulation.agents.user.device import Device
 from cellcache.emulation.agents.user.request import EmulatedRequest
-from cellcache.experiment.results.outcomes import OutcomeCounter
-from cellcache.experiment.results.reading import Reading
+from cellcache.experiment.results.reading import OutcomeCounter, Reading
 from cellcache.experiment.results.tables import LatencyRow, Row
 from cellcache.topology.scenario.viewing import ViewersSpec
 from cellcache.topology.world.player import viewer_of

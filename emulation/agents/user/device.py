@@ -4,10 +4,10 @@ from collections.abc import Collection
 from contextlib import suppress
 from functools import cached_property
 
-from cellcache.controller.inventory import Inventory, User
-from cellcache.controller.protocol import RouteDirective
-from cellcache.emulation.agents.fetcher import Fetcher
+from cellcache.controller.common.inventory import Inventory, User
+from cellcache.controller.common.protocol import RouteDirective
 from cellcache.emulation.agents.probe.ping import Pinger
+from cellcache.emulation.agents.transfer.fetcher import Fetcher
 from cellcache.emulation.agents.user.kernel_routes import set_route
 
 

@@ -11,7 +11,7 @@ import struct
 from collections.abc import AsyncIterator
 from contextlib import suppress
 
-from cellcache.controller.inventory import GATEWAY
+from cellcache.controller.common.inventory import GATEWAY
 from cellcache.emulation.net.addressing import least_rto_ms
 from cellcache.emulation.net.namespaces import entered
 

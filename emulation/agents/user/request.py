@@ -5,12 +5,12 @@ from collections.abc import Coroutine
 from functools import partial
 from typing import Any
 
-from cellcache.controller import clock
-from cellcache.controller.reader import GaveUp
-from cellcache.emulation.agents.arriving import Arriving
-from cellcache.emulation.agents.controller_client import ControllerClient
-from cellcache.emulation.agents.library import Library
-from cellcache.emulation.agents.request import AgentRequest
+from cellcache.controller.caching.reader import GaveUp
+from cellcache.controller.common import clock
+from cellcache.emulation.agents.node.controller_client import ControllerClient
+from cellcache.emulation.agents.node.request import AgentRequest
+from cellcache.emulation.agents.transfer.content import Arriving
+from cellcache.emulation.agents.transfer.library import Library
 from cellcache.emulation.agents.user.device import Device
 from cellcache.experiment.results.reading import Reading
 from cellcache.experiment.results.tables import RequestRow

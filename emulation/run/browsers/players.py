@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from cellcache.controller import clock
+from cellcache.controller.common import clock
 from cellcache.emulation.run.browsers.chromium import Chromium
 from cellcache.emulation.run.testbed import Testbed
 from cellcache.experiment.results.tables import IncidentRow, RequestRow, Row, SegmentRow, StockPieceRow

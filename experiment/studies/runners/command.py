@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from cellcache.controller.child_process import python_command
+from cellcache.controller.common.processes import python_command
 from cellcache.experiment.results.folders import give_to_caller
 
 _CLEAN_UP_S = 60

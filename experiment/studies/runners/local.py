@@ -15,7 +15,7 @@ from collections.abc import Generator, Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe, wait
 
-from cellcache.controller.child_process import python_command
+from cellcache.controller.common.processes import python_command
 from cellcache.experiment.studies.runners.job import JobResult, StudyJob, run_job
 
 # There is a worker for each core already.

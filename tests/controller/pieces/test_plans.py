@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import pytest
 
-from cellcache.controller.guide import Guide
-from cellcache.controller.loads import Load
-from cellcache.controller.orders import compiled
+from cellcache.controller.caching.guide import Guide
+from cellcache.controller.caching.orders import compiled
+from cellcache.controller.common.measures import Load
 from cellcache.controller.pieces.plan import Pieces, Way
-from cellcache.controller.pieces.viewings import Viewing
+from cellcache.controller.pieces.titles import Viewing
 from cellcache.controller.planning.validator import violations
 from cellcache.controller.policies.registry import load_policy
 from cellcache.experiment.simulator.simulation import SimulatedRun

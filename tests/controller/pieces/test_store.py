@@ -3,11 +3,11 @@
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cellcache.controller.guide import Guide, in_turn
-from cellcache.controller.orders import Fill, compiled
+from cellcache.controller.caching.guide import Guide, in_turn
+from cellcache.controller.caching.orders import Fill, compiled
+from cellcache.controller.caching.store import Store
 from cellcache.controller.pieces.plan import Pieces, Way
 from cellcache.controller.pieces.titles import titles_of
-from cellcache.controller.store import Store
 from cellcache.topology.media.library import described_titles
 from cellcache.topology.scenario.viewing import TitlesSpec
 

@@ -7,7 +7,7 @@ import pytest
 
 from cellcache.controller.plan import Context, Options
 from cellcache.controller.policies import network_aware
-from cellcache.controller.solvers import arc_flow, ilp
+from cellcache.controller.solvers import ilp, methods
 from cellcache.controller.solvers.facility import branching, fast
 from cellcache.topology.errors import InputError
 from support.solvers import POLICIES, build, cells, checked
@@ -80,7 +80,7 @@ def test_an_unknown_request_has_no_candidates():
 def test_an_exported_model_has_the_same_optimum(suffix, tmp_path):
     links = [("origin", "a b", 5), ("a b", "a-b", 1), ("a-b", "é:1", 1)]
     snapshot = build({"a b": 3, "a-b": 2}, links, {"k+": 2, "k-": 2}, [("é:1", "k+"), ("é:1", "k-")])
-    ilp.export(snapshot, network_aware.COSTS, tmp_path / f"model.{suffix}")
+    methods.export(snapshot, network_aware.COSTS, tmp_path / f"model.{suffix}")
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     highs.readModel(str(tmp_path / f"model.{suffix}"))
@@ -91,7 +91,7 @@ def test_an_exported_model_has_the_same_optimum(suffix, tmp_path):
 
 def test_a_snapshot_too_large_for_a_method_gets_a_way_out(monkeypatch):
     monkeypatch.setattr(fast, "MOST_ENTRIES", 100)
-    monkeypatch.setattr(arc_flow, "MOST_VARIABLES", 100)
+    monkeypatch.setattr(ilp, "MOST_VARIABLES", 100)
     for method in ("exact", "arc-flow"):
         with pytest.raises(InputError, match="--method fast"):
             checked(cells(1), method=method)

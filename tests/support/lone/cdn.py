@@ -36,7 +36,7 @@ INVENTORY = {
 }
 # Port 80 needs root.
 _AGENT = """import sys
-from cellcache.emulation.agents import content
+from cellcache.emulation.agents.transfer import content
 content.PORT = int(sys.argv.pop(1))
 from cellcache.cli.main import main
 main()"""

@@ -13,8 +13,8 @@ from pathlib import PurePosixPath
 from typing import NamedTuple
 from urllib.parse import quote
 
-from cellcache.controller.inventory import Inventory
-from cellcache.emulation.agents.content import content_bytes
+from cellcache.controller.common.inventory import Inventory
+from cellcache.emulation.agents.transfer.content import content_bytes
 from cellcache.topology.media.layout import Media
 from cellcache.topology.world.segments import segment_count, segment_span, wire_bytes
 

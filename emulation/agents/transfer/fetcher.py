@@ -13,11 +13,18 @@ from collections.abc import Coroutine, Sequence
 from typing import Any, NamedTuple, TypeVar
 from urllib.parse import unquote
 
-from cellcache.controller.protocol import AGENT_DSCP
-from cellcache.controller.timeouts import Timeouts
-from cellcache.emulation.agents.arriving import Arriving
-from cellcache.emulation.agents.content import GONE, PORT, VIA, FetchFailed, FileChanged, tcp_socket
-from cellcache.emulation.agents.library import SegmentLocation
+from cellcache.controller.common.protocol import AGENT_DSCP
+from cellcache.controller.common.timeouts import Timeouts
+from cellcache.emulation.agents.transfer.content import (
+    GONE,
+    PORT,
+    VIA,
+    Arriving,
+    FetchFailed,
+    FileChanged,
+    tcp_socket,
+)
+from cellcache.emulation.agents.transfer.library import SegmentLocation
 
 _IDLE_S = 15.0  # How long a connection is kept for the next segment.
 _LONGEST_HEAD = 16_384

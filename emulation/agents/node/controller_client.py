@@ -8,9 +8,9 @@ from typing import Any
 
 import aiohttp
 
-from cellcache.controller import clock
-from cellcache.controller.inventory import Inventory
-from cellcache.controller.protocol import Directives, RouteDirective
+from cellcache.controller.common import clock
+from cellcache.controller.common.inventory import Inventory
+from cellcache.controller.common.protocol import Directives, RouteDirective
 from cellcache.topology.errors import InputError
 from cellcache.topology.formats.documents import validate
 

@@ -8,10 +8,9 @@ from urllib.parse import quote
 from aiohttp import web
 from werkzeug.http import parse_etags, parse_range_header
 
-from cellcache.controller.inventory import Inventory
-from cellcache.emulation.agents.arriving import Arriving
-from cellcache.emulation.agents.content import FetchFailed, FileChanged
-from cellcache.emulation.agents.library import Library, RealLibrary
+from cellcache.controller.common.inventory import Inventory
+from cellcache.emulation.agents.transfer.content import Arriving, FetchFailed, FileChanged
+from cellcache.emulation.agents.transfer.library import Library, RealLibrary
 
 _ONE_RANGE = re.compile(r"bytes=([0-9]{1,18})-([0-9]{1,18})")
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Generic, TypeVar
 
-from cellcache.controller.guide import Guide
+from cellcache.controller.caching.guide import Guide
 from cellcache.topology.scenario.spec import ScaleSpec
 
 T = TypeVar("T")

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from cellcache.controller.orders import ALL, ANY, Fill, Order, Outlook
+from cellcache.controller.caching.orders import ALL, ANY, Fill, Order, Outlook
 from cellcache.controller.pieces.titles import Title
 
 MOST_HOLDERS = 3

@@ -7,7 +7,7 @@ from collections.abc import Awaitable, Callable
 
 from aiohttp import web
 
-from cellcache.emulation.agents.content import PORT, tcp_socket
+from cellcache.emulation.agents.transfer.content import PORT, tcp_socket
 from cellcache.topology.errors import InputError
 
 Handler = Callable[[web.BaseRequest], Awaitable[web.StreamResponse]]

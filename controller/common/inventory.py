@@ -14,11 +14,10 @@ from pydantic import (
     model_validator,
 )
 
+from cellcache.controller.common.timeouts import Timeouts, timeouts_for
 from cellcache.controller.pieces.titles import titles_of
-from cellcache.controller.planning.estimators import estimator_of
-from cellcache.controller.planning.rtt import SILENCE_S, RttTable, link_key
+from cellcache.controller.planning.rtt import SILENCE_S, RttTable, estimator_of, link_key
 from cellcache.controller.planning.static_network import StaticNetwork, Wire
-from cellcache.controller.timeouts import Timeouts, timeouts_for
 from cellcache.topology.formats.documents import read_json, read_yaml, validate
 from cellcache.topology.formats.paths import resolved
 from cellcache.topology.media.folder import read_folder

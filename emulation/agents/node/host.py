@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from cellcache.controller.inventory import Server
-from cellcache.emulation.agents.controller_client import ControllerClient
-from cellcache.emulation.agents.fetcher import Fetcher
-from cellcache.emulation.agents.http_server import listening
+from cellcache.controller.common.inventory import Server
+from cellcache.emulation.agents.node.controller_client import ControllerClient
+from cellcache.emulation.agents.transfer.fetcher import Fetcher
+from cellcache.emulation.agents.transfer.http_server import listening
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from urllib.parse import urlsplit
 
 from cellcache.controller.web.access import read_token
 from cellcache.emulation.agents.cache.agent import Servers
-from cellcache.emulation.agents.controller_client import ControllerClient, log
+from cellcache.emulation.agents.node.controller_client import ControllerClient, log
 from cellcache.emulation.agents.probe.agent import Probes
 from cellcache.emulation.agents.probe.ping import Pinger
 from cellcache.emulation.agents.user.agent import Users

@@ -5,16 +5,15 @@ from collections import deque
 from collections.abc import Callable, Collection
 from typing import Any, Protocol
 
-from cellcache.controller import clock
-from cellcache.controller.pieces.viewings import REMEMBERED_READS, Read
+from cellcache.controller.caching.reader import Reader
+from cellcache.controller.common import clock
+from cellcache.controller.common.protocol import RouteDirective
+from cellcache.controller.pieces.titles import REMEMBERED_READS, Read
 from cellcache.controller.plan import Route
-from cellcache.controller.protocol import RouteDirective
-from cellcache.controller.reader import Reader
-from cellcache.emulation.agents.arriving import Arriving
-from cellcache.emulation.agents.content import FileChanged
-from cellcache.emulation.agents.controller_client import ControllerClient
-from cellcache.emulation.agents.fetcher import Fetcher, attempt
-from cellcache.emulation.agents.library import Library
+from cellcache.emulation.agents.node.controller_client import ControllerClient
+from cellcache.emulation.agents.transfer.content import Arriving, FileChanged
+from cellcache.emulation.agents.transfer.fetcher import Fetcher, attempt
+from cellcache.emulation.agents.transfer.library import Library
 
 
 class Receiver(Protocol):

@@ -8,19 +8,19 @@ import asyncio
 import json
 import os
 import random
+import selectors
 import sys
 from collections import Counter
 from collections.abc import AsyncIterator, Coroutine
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from cellcache.controller import clock
-from cellcache.controller.loops.gc_tuning import shorten_pauses
+from cellcache.controller.common import clock
+from cellcache.controller.common.processes import shorten_pauses
 from cellcache.emulation.agents.cache.agent import Servers
-from cellcache.emulation.agents.controller_client import ControllerClient
-from cellcache.emulation.agents.event_loop import run_in_scenario_time
 from cellcache.emulation.agents.gateway.sessions import Recording
+from cellcache.emulation.agents.node.controller_client import ControllerClient
 from cellcache.emulation.agents.probe.agent import Probes
 from cellcache.emulation.agents.user.agent import Users
 from cellcache.emulation.agents.user.request import EmulatedRequest
@@ -36,6 +36,7 @@ Order = dict[str, Any]
 _GATHER_S = 0.1
 _LAST_WORDS_S = 5
 _unsaid: list[tuple[str, object]] = []
+T = TypeVar("T")
 
 
 def _say(kind: str, value: object) -> None:
@@ -197,6 +198,24 @@ async def _main(kind: str) -> None:
     if tasks.failure.done():
         tasks.failure.result()
     os._exit(0)  # Our orders have ended, and the network with them: there is nothing to close.
+
+
+class _Selector(selectors.EpollSelector):
+    def select(self, timeout: float | None = None) -> list[tuple[selectors.SelectorKey, int]]:
+        return super().select(timeout and clock.real_s(timeout))
+
+
+class _Loop(asyncio.SelectorEventLoop):
+    def time(self) -> float:
+        return clock.monotonic()
+
+
+def run_in_scenario_time(work: Coroutine[Any, Any, T]) -> T:
+    loop = _Loop(_Selector())
+    try:
+        return loop.run_until_complete(work)
+    finally:
+        loop.close()
 
 
 if __name__ == "__main__":

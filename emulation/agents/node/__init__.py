@@ -1,0 +1,1 @@
+"""What every kind of agent stands on: its host, its line to the controller, and an open request."""
