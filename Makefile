@@ -39,7 +39,6 @@ run-virtual: ## The same in virtual time, for figures to publish. It needs no ro
 
 test: ## Run the tests, real emulations included
 	@scripts/setup.sh test
-	@if [ "$$(uname -m)" = x86_64 ]; then $(AS_ROOT) scripts/vm.sh true; fi # It builds the guest's kernel, once.
 	$(AS_ROOT) $(PYTEST) --numprocesses $(TEST_JOBS) $(BY_FILE) $(ARGS)
 
 test-quick: ## Run the tests that build no network, on all cores

@@ -2,8 +2,12 @@ import fcntl
 import os
 import platform
 import signal
+from contextlib import suppress
 
 import pytest
+
+from cellcache.emulation.virtual.kernel import kernel
+from cellcache.topology.errors import InputError, RunError
 
 
 def pytest_configure():
@@ -12,14 +16,19 @@ def pytest_configure():
 
 
 def pytest_collection_modifyitems(items):
-    """Files that build networks take longest, so they go first, and short ones fill the gaps."""
-    slow = {item.path for item in items if any(map(item.get_closest_marker, ("network", "virtual")))}
-    items.sort(key=lambda item: item.path not in slow)
+    """Files that build networks take longest, so they go first, and short ones fill the gaps. Those in
+    virtual time come between, by when another command may have built their kernel."""
+    places = {item.path: 0 for item in items if item.get_closest_marker("network")}
+    places |= {item.path: 1 for item in items if item.get_closest_marker("virtual")}
+    items.sort(key=lambda item: places.get(item.path, 2))
 
 
 @pytest.hookimpl(wrapper=True, tryfirst=True)
 def pytest_runtest_protocol(item):
     """Network tests share a lock, which a test that is marked `alone` takes for itself."""
+    if item.get_closest_marker("virtual") and platform.machine() == "x86_64":
+        with suppress(InputError, RunError):  # The test will meet the same error, and report it.
+            kernel(lambda *_: None)  # Here, since building it takes longer than a test may.
     if not (hasattr(item.config, "workerinput") and item.get_closest_marker("network")):
         return (yield)
     lock = os.open(os.path.dirname(item.config.option.basetemp), os.O_RDONLY)  # The workers' common folder.
