@@ -68,6 +68,13 @@ def test_bytes_waits_and_moves_cover_the_whole_run():
     assert summary["requests"] == {"total": 2, **counts}
 
 
+def test_one_lost_packet_moves_the_mean_wait_and_the_long_share_but_not_the_median():
+    waits_ms = [10.0, 12.0, 14.0, 199.0, 1015.0]
+    rows = [SegmentRow("r1", number, 2.0, "sbs1", 20, wait_ms, 1) for number, wait_ms in enumerate(waits_ms)]
+    waits = record(None, rows=rows).finish().summary["wait_ms"]
+    assert (waits["mean"], waits["p50"], waits["over_200ms"]) == (250, 14, 0.2)
+
+
 def test_a_folder_reads_back_as_it_was_written(tmp_path):
     written = record(tmp_path, "emulated").finish(fidelity={"ok": True, "reasons": [], "late_ms": 0.2})
     assert read_results(tmp_path) == written
