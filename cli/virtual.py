@@ -17,9 +17,9 @@ _PIPE_S = 20
 
 
 @contextmanager
-def showing_progress(stderr: bool = False) -> Iterator[tuple[Progress, Callable[[str], None]]]:
+def _showing_progress() -> Iterator[tuple[Progress, Callable[[str], None]]]:
     """Gives what to tell of each stage's progress, and what prints a line above the bar."""
-    screen = console(stderr)
+    screen = console()
     columns = (
         "{task.description}",
         bars.BarColumn(),
@@ -33,7 +33,7 @@ def showing_progress(stderr: bool = False) -> Iterator[tuple[Progress, Callable[
     task, said_s = bar.add_task("", visible=False), 0.0
 
     def tell(line: str) -> None:
-        if screen.is_terminal or stderr:
+        if screen.is_terminal:
             screen.print(line, soft_wrap=True)
         else:
             log(line)
@@ -57,7 +57,7 @@ def showing_progress(stderr: bool = False) -> Iterator[tuple[Progress, Callable[
 
 def emulate_in_guest(job: Job) -> int:
     """Gives the exit status."""
-    with showing_progress() as (progress, tell):
+    with _showing_progress() as (progress, tell):
         ending = play_in_guest(job, "cellcache.cli.emulate_init", progress, tell)
     if summary := read_summary(job.results):
         print_summary(Results(summary, {}, job.scenario, job.results))

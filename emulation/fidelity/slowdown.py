@@ -26,6 +26,12 @@ def parse_slowdown(text: str | float) -> float | None:
     raise InputError(f"--slowdown {text}: give auto, or a number from 1 to {STEPS[-1]}")
 
 
+def check_virtual_slowdown(text: str | float) -> None:
+    """Auto is allowed, since it would find that none is needed."""
+    if parse_slowdown(text) not in (None, 1):
+        raise InputError("--slowdown: virtual time always waits for the machine; leave --slowdown out")
+
+
 def enough(slowdown: float, strain: float) -> float:
     """The least step that should be safe, given the strain that was measured at this slowdown."""
     needed = slowdown * min(strain / _SAFE_STRAIN, _MOST_LEAP)

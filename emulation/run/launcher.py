@@ -51,6 +51,21 @@ class Inside:
     """Returns True when the user asks to stop."""
 
 
+def environment_for_run() -> dict[str, str]:
+    return {name: value for name, value in os.environ.items() if name != TOKEN_VARIABLE}
+
+
+def stop_signals() -> list[signal.Signals]:
+    """Those that ask a run to stop. Under nohup, SIGHUP stays ignored."""
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    return numbers if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN else [*numbers, signal.SIGHUP]
+
+
+def insists(asked_s: list[float]) -> bool:
+    """The user has asked again to stop, long enough after the first time not to be sudo's echo of it."""
+    return asked_s[-1] - asked_s[0] > 5
+
+
 @contextmanager
 def started(job: Job, dashboard: socket.socket | None, module: str) -> Iterator[subprocess.Popen[bytes]]:
     """Start `python -m module` inside, where it calls `arrive`. It is killed if the block ends first."""
@@ -59,7 +74,6 @@ def started(job: Job, dashboard: socket.socket | None, module: str) -> Iterator[
         caches_folder() if job.scenario.library.is_real else nullcontext() as disk,
         way_out(job.policy) as outside,
     ):
-        environment = {name: value for name, value in os.environ.items() if name != TOKEN_VARIABLE}
         job = replace(job, disk=disk)
         descriptors = [dashboard.fileno()] if dashboard else []
         (running.folder / "job").write_bytes(pickle.dumps((job, descriptors)))
@@ -70,7 +84,7 @@ def started(job: Job, dashboard: socket.socket | None, module: str) -> Iterator[
             bufsize=0,
             pass_fds=[*descriptors, *outside.descriptors],
             start_new_session=True,
-            env={**environment, PREFIX_VARIABLE: json.dumps(outside.prefix)},
+            env={**environment_for_run(), PREFIX_VARIABLE: json.dumps(outside.prefix)},
         ) as inside:
             try:
                 assert inside.stdin
@@ -88,14 +102,13 @@ def launch(job: Job, dashboard: socket.socket | None, module: str) -> int:
 
         def stop(*_: object) -> None:
             asked.append(time.monotonic())
-            if asked[-1] - asked[0] > 5:  # Asked again, long enough after not to be sudo's echo of the first.
+            if insists(asked):
                 inside.kill()
             with suppress(OSError, ValueError):  # It has ended.
                 lifeline.write(b".")
 
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # Unless under nohup.
-                signal.signal(number, stop)
+        for number in stop_signals():
+            signal.signal(number, stop)
         status = inside.wait()
     if status not in (0, 1, 2):
         raise RunError(f"the emulation was killed; the rows so far are in {job.results}")

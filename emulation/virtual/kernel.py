@@ -14,6 +14,7 @@ from pathlib import Path
 
 from cellcache.emulation.virtual import source_edits
 from cellcache.topology.errors import InputError, RunError
+from cellcache.topology.formats.paths import user_cache
 
 KERNEL_VARIABLE = "CELLCACHE_KERNELS"
 BUILD_TOOLS = {"gcc": "gcc", "make": "make", "flex": "flex", "bison": "bison", "bc": "bc", "xz": "xz-utils"}
@@ -28,8 +29,7 @@ _UNUSED = ("*/drivers/gpu/*.[ch]", "*/drivers/net/*/*.[ch]", "*/boot/dts", "*/Do
 
 
 def _cache() -> Path:
-    usual = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "cellcache")
-    return Path(os.environ.get(KERNEL_VARIABLE) or usual).absolute()
+    return Path(os.environ.get(KERNEL_VARIABLE) or user_cache()).absolute()
 
 
 def _recipe() -> str:

@@ -16,10 +16,9 @@ from cellcache.controller.common import clock
 from cellcache.controller.common.processes import python_command
 from cellcache.controller.loops.planner import AT_WORK
 from cellcache.controller.policies.registry import policy_name
-from cellcache.controller.web.access import TOKEN_VARIABLE
 from cellcache.emulation.attach.registry import RUNS, Running
 from cellcache.emulation.run.job import Job
-from cellcache.emulation.run.launcher import Inside, settle_in
+from cellcache.emulation.run.launcher import Inside, environment_for_run, insists, settle_in, stop_signals
 from cellcache.emulation.virtual.guest import Guest, GuestJob, booted
 from cellcache.emulation.virtual.kernel import Progress, kernel
 from cellcache.emulation.virtual.needs import guest_memory_mb
@@ -82,10 +81,7 @@ class _Watchdog:
 def _heeding_signals() -> Iterator[list[float]]:
     """Gives the times at which we are asked to stop."""
     asked: list[float] = []
-    numbers = [signal.SIGINT, signal.SIGTERM]
-    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # Unless under nohup.
-        numbers.append(signal.SIGHUP)
-    before = {n: signal.signal(n, lambda *_: asked.append(time.monotonic())) for n in numbers}
+    before = {n: signal.signal(n, lambda *_: asked.append(time.monotonic())) for n in stop_signals()}
     try:
         yield asked
     finally:
@@ -107,7 +103,7 @@ def _compile_solvers() -> Path:
 
 
 def _guest_job(job: Job, module: str) -> GuestJob:
-    environment = {name: value for name, value in os.environ.items() if name != TOKEN_VARIABLE}
+    environment = environment_for_run()
     solvers = _compile_solvers()
     if solvers.name != "__pycache__":  # It is the user's cache, in which root would not look.
         environment["NUMBA_CACHE_DIR"] = str(solvers.parent)
@@ -168,7 +164,7 @@ def _follow(
             return up_s
         if asked and up_s is None:
             raise RunError("stopped before the first event")
-        if asked and asked[-1] - asked[0] > 5:  # Again, and long enough after not to be sudo's echo.
+        if asked and insists(asked):
             raise RunError(f"the emulation was killed; the rows so far are in {job.results}")
         if asked:
             (guest.mailbox / _STOP).touch()

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 from cellcache.controller.policies.registry import COMPARED
-from cellcache.emulation.fidelity.slowdown import parse_slowdown
+from cellcache.emulation.fidelity.slowdown import check_virtual_slowdown, parse_slowdown
 from cellcache.experiment.results.recorder import Clock
 from cellcache.experiment.studies.execution import Progress, Runner, conduct
 from cellcache.experiment.studies.layout import Kind
@@ -50,8 +50,8 @@ class RunOptions:
             raise InputError(f"unknown clock {self.clock!r}; choose real or virtual")
         if self.clock == "virtual" and not self.emulate:
             raise InputError("only an emulation has a clock to choose; add --emulate, or drop --clock")
-        if self.clock == "virtual" and parse_slowdown(self.slowdown) not in (None, 1):
-            raise InputError("--slowdown: virtual time always waits for the machine; leave --slowdown out")
+        if self.clock == "virtual":
+            check_virtual_slowdown(self.slowdown)
         if self.in_real_time and self.jobs not in (None, 1):
             raise InputError("in real time emulations run one at a time; add --clock virtual, or drop --jobs")
         if self.in_real_time and self.scheduler is not None:

@@ -1,7 +1,12 @@
-"""Finding what a path in a user's file names."""
+"""Finding what a path in a user's file names, and the user's cache."""
 
 import os
 from pathlib import Path
+
+
+def user_cache() -> Path:
+    """Where we keep what is slow to make."""
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "cellcache")
 
 
 def resolved(path: str, folder: Path) -> Path:

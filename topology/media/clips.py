@@ -1,13 +1,13 @@
 """Test-pattern titles that ffmpeg makes once, for scenarios that bring no films of their own."""
 
 import fcntl
-import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 from cellcache.topology.errors import InputError
+from cellcache.topology.formats.paths import user_cache
 from cellcache.topology.media.layout import MASTER
 from cellcache.topology.scenario.viewing import ClipsSpec
 
@@ -20,7 +20,7 @@ _CONTAINER_SHARE, _CONTAINER_KBPS = 0.025, 25
 
 def clips_folder(spec: ClipsSpec) -> Path:
     """A library of clip01, clip02 and so on, made now if this user has not needed it before."""
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "cellcache")
+    cache = user_cache()
     folder = cache / f"clips{_RECIPE}-{spec.count}x{spec.duration_s}s"
     if not folder.is_dir():
         try:

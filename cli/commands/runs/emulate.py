@@ -8,14 +8,14 @@ from cellcache.topology.errors import InputError
 DEFAULT_PORT = 8080
 
 
-def _refuse_in_virtual_time(hold: bool, slowdown: float | None, port: int | None) -> None:
-    """`slowdown` is None for auto, which finds that none is needed."""
+def _refuse_in_virtual_time(hold: bool, slowdown: str, port: int | None) -> None:
+    from cellcache.emulation.fidelity.slowdown import check_virtual_slowdown
+
     if hold:
         raise InputError(
             "--hold: nobody can visit a network in virtual time; use --clock real to work on one"
         )
-    if slowdown not in (None, 1):
-        raise InputError("--slowdown: virtual time always waits for the machine; leave --slowdown out")
+    check_virtual_slowdown(slowdown)
     if port is not None:
         raise InputError("--port: virtual time has no dashboard; leave --port out, or use --clock real")
 
@@ -73,7 +73,7 @@ def emulate(
 
     factor = parse_slowdown(slowdown)
     if clock == "virtual":
-        _refuse_in_virtual_time(hold, factor, port)
+        _refuse_in_virtual_time(hold, slowdown, port)
     chosen = options.chosen_scenario(scenario, settings, seed, events)
     chosen = for_policy(chosen, policy_in(chosen, policy).name)
     world, token = World(chosen), access.read_token(token_file, listen)
